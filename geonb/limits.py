@@ -1,0 +1,18 @@
+"""Sizes past which geonb refuses at once, before it allocates. See docs/limits.md."""
+
+from geonb.errors import InputError
+
+LIMITS = {
+    "cells": 50_000_000,
+    "points": 500_000_000,
+    "voxels": 100_000_000,
+    "data": 10_000_000,
+}
+
+
+def check_limit(kind: str, count: float, source: str, remedy: str) -> None:
+    """Refuse when ``source`` asks for more of ``kind`` than geonb handles."""
+    if not count <= LIMITS[kind]:
+        raise InputError(
+            f"{source}: {count:,.0f} {kind}, but the limit is {LIMITS[kind]:,}. {remedy}"
+        )
