@@ -1,0 +1,215 @@
+"""The permeability tensor of blocks of voxels, from steady flow through them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geonb.arrays import FloatArray, as_floats
+from geonb.errors import InputError, check_choice
+from geonb.jit import in_slices
+from geonb.limits import check_limit
+from geonb.upscaling import lanes, sweeps
+from geonb.upscaling.faces import Faces, experiment_faces, inner_faces
+from geonb.upscaling.sweeps import FACE_MEANS
+
+__all__ = ["BOUNDARIES", "FACE_MEANS", "upscale", "upscale_diagonal"]
+
+BOUNDARIES = ("confined", "linear", "periodic")
+
+# Larger blocks are solved one at a time: a full set of lanes takes about 1 kB a voxel and thread.
+_LANE_VOXELS = 250_000
+_RESTARTS = 8
+_ITERATIONS = 50_000
+TUNE = [1.0, 0.0]
+STATS = []
+
+
+def upscale(
+    k: ArrayLike,
+    spacing: ArrayLike,
+    boundary: str = "confined",
+    face_mean: str = "harmonic",
+    tolerance: float = 1e-5,
+) -> FloatArray:
+    """Equivalent permeability tensors: ``(..., nx, ny, nz) -> (..., 3, 3)``, or so in 2-D.
+
+    A unit pressure gradient is imposed along each axis in turn, and the flow is solved by two-point
+    finite volumes (Mourlanette 2020, section 2.3.4). Term ``[i, j]`` is the volume average of the
+    Darcy flux along ``i`` under the gradient along ``j``. A block's result depends neither on the
+    rest of the batch nor on the number of threads.
+
+    Parameters
+    ----------
+    k
+        Positive permeability of each voxel. Leading axes count blocks.
+    spacing
+        A voxel's size along each axis. Two sizes make the blocks 2-D.
+    boundary
+        ``"confined"`` fixes the pressure on two opposite sides and seals the rest, so the diagonal
+        is what a permeameter measures. The seals hold cross-flow back: the other terms are not
+        symmetric, and understate a tilted fabric. ``"linear"`` imposes the linear pressure on all
+        sides, and ``"periodic"`` repeats the block without end; both give symmetric tensors.
+    face_mean
+        How two voxels' permeabilities combine on the face between them: ``"harmonic"``,
+        ``"geometric"`` or ``"arithmetic"``.
+    tolerance
+        A bound on the iteration's error in each term, relative to ``sqrt(K[i, i] * K[j, j])``. A
+        block that cannot meet it raises `InputError`.
+
+    >>> upscale([[1.0, 4.0], [1.0, 4.0]], spacing=(1, 1)).diagonal().round(6)
+    array([2.5, 1.6])
+    """
+    tensors = _upscale(k, spacing, boundary, face_mean, tolerance, cross_terms=True)
+    return tensors if boundary == "confined" else 0.5 * tensors + 0.5 * tensors.swapaxes(-1, -2)
+
+
+def upscale_diagonal(
+    k: ArrayLike,
+    spacing: ArrayLike,
+    boundary: str = "confined",
+    face_mean: str = "harmonic",
+    tolerance: float = 1e-5,
+) -> FloatArray:
+    """The diagonal of `upscale`, ``(..., 3)`` or ``(..., 2)``, in about half the time."""
+    tensors = _upscale(k, spacing, boundary, face_mean, tolerance, cross_terms=False)
+    return tensors.diagonal(axis1=-2, axis2=-1).copy()
+
+
+def _upscale(
+    k: ArrayLike,
+    spacing: ArrayLike,
+    boundary: str,
+    face_mean: str,
+    tolerance: float,
+    cross_terms: bool,
+) -> FloatArray:
+    check_choice("boundary", boundary, BOUNDARIES)
+    check_choice("face_mean", face_mean, FACE_MEANS)
+    if not 1e-12 <= tolerance < 1:
+        raise InputError(f"tolerance must be at least 1e-12 and below 1, not {tolerance}.")
+    sizes = _checked_spacing(spacing)
+    dim = len(sizes)
+    values = _checked_permeability(k, dim)
+    batch, shape = values.shape[:-dim], values.shape[-dim:]
+    blocks = np.ascontiguousarray(values.reshape(-1, math.prod(shape)))
+    problem = _Problem(shape, sizes / sizes.max(), boundary, face_mean, tolerance, cross_terms)
+    tensors = problem.tensors(blocks)
+    failed = np.flatnonzero(~np.isfinite(tensors).all(axis=(1, 2)))
+    if len(failed):
+        block = blocks[failed[0]]
+        raise InputError(
+            f"The flow through {_item(np.unravel_index(failed[0], batch))} did not converge: its "
+            f"values run from {block.min():.3g} to {block.max():.3g}, in voxels of aspect "
+            f"{sizes.max() / sizes.min():.3g}. Raise the lowest values, or loosen `tolerance`."
+        )
+    return tensors.reshape(*batch, dim, dim)
+
+
+def _checked_spacing(spacing: ArrayLike) -> FloatArray:
+    sizes = as_floats(spacing, "spacing")
+    if sizes.shape not in [(2,), (3,)] or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(
+            f"spacing must be a voxel's two or three positive sizes, not {sizes.tolist()}."
+        )
+    return sizes
+
+
+def _checked_permeability(k: ArrayLike, dim: int) -> FloatArray:
+    values = as_floats(k, "k")
+    if values.ndim < dim or 0 in values.shape[-dim:]:
+        raise InputError(
+            f"With {dim} spacings, k must end in {dim} axes of at least one voxel, "
+            f"but its shape is {values.shape}."
+        )
+    check_limit("voxels", math.prod(values.shape[-dim:]), "A block of k", "Upscale it in parts.")
+    if values.size and not (values.min() > 0 and values.max() < np.inf):
+        index = np.unravel_index(np.argmin((values > 0) & (values < np.inf)), values.shape)
+        raise InputError(
+            f"{_item(index)} is {values[index]:g}, but a permeability must be positive and finite. "
+            "Give sealed or missing voxels a small positive value."
+        )
+    return values
+
+
+def _item(index: tuple[np.intp, ...]) -> str:
+    return f"k[{', '.join(map(str, index))}]" if index else "k"
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """What the blocks of a batch share."""
+
+    shape: tuple[int, ...]
+    spacing: FloatArray
+    boundary: str
+    face_mean: str
+    tolerance: float
+    cross_terms: bool
+
+    def tensors(self, blocks: FloatArray) -> FloatArray:
+        """A tensor for each row of voxels, holding NaN where the flow did not converge."""
+        (count, voxels), dim = blocks.shape, len(self.shape)
+        tensors = np.zeros((count, dim, dim))
+        inner = inner_faces(self.shape, self.spacing, self.boundary == "periodic")
+        experiments = []
+        for axis in range(dim):
+            if self.boundary == "periodic" and self.shape[axis] == 1:
+                # Each voxel faces itself, so all carry the imposed gradient.
+                tensors[:, axis, axis] = blocks.mean(axis=1)
+            else:
+                faces = experiment_faces(inner, self.shape, self.spacing, self.boundary, axis)
+                experiments.append((axis, faces))
+        width = lanes.WIDTH if voxels <= _LANE_VOXELS else 1
+
+        def solve(start: int, stop: int) -> None:
+            work = sweeps.workspace(max(len(faces.low) for _, faces in experiments), voxels, width)
+            for task in range(start, stop):
+                group, turn = divmod(task, len(experiments))
+                rows, (axis, faces) = slice(group * width, (group + 1) * width), experiments[turn]
+                tensors[rows, :, axis] = self._mean_fluxes(blocks[rows], faces, axis, work)
+
+        in_slices(solve, -(-count // width) * len(experiments))
+        return tensors
+
+    def _mean_fluxes(
+        self, blocks: FloatArray, faces: Faces, direction: int, work: sweeps.Workspace
+    ) -> FloatArray:
+        """``(len(blocks), dim)`` fluxes under a gradient along ``direction``, a block a lane."""
+        count, voxels = blocks.shape
+        dim, width = len(self.shape), work.k[0].size
+        largest = blocks.max(axis=1, keepdims=True)
+        k = work.k.reshape(-1, width)
+        k[:voxels, :count] = (blocks / largest).T
+        k[:, count:] = 1.0
+        work.pressure.fill(0.0)
+        # The periodic anchor lies on an axis of its own, and needs a size there.
+        sizes = np.append(self.spacing, self.spacing.min())
+        sweeps.assemble(faces, work, sizes, FACE_MEANS.index(self.face_mean))
+        sweeps.factorise(faces, work, TUNE[0] / voxels ** (1 / dim), TUNE[1])
+        return self._settle(faces, direction, work, count)[:dim, :count].T * (largest / voxels)
+
+    def _settle(
+        self, faces: Faces, direction: int, work: sweeps.Workspace, count: int
+    ) -> FloatArray:
+        """Iterate, restarting from the true residual until that confirms the running one."""
+        width = work.k[0].size
+        totals = lanes.zeros(len(self.shape) + 1, width)
+        flags, goal = lanes.zeros(1, width), lanes.zeros(1, width)
+        sweeps.energy_goal(work, self.tolerance, self.cross_terms, goal)
+        sums, energy = totals.reshape(-1, width), totals[direction : direction + 1]
+        unsettled, failed = np.arange(width) < count, np.zeros(width, bool)
+        sweeps.balance(faces, work, direction, totals)
+        for _ in range(_RESTARTS):
+            before = sums[direction].copy()
+            flags[:] = unsettled
+            if its := sweeps.descend(faces, work, energy, goal, flags, _ITERATIONS):
+                sweeps.balance(faces, work, direction, totals)
+            STATS.append(its)
+            failed |= flags.ravel() != 0
+            confirmed = np.abs(before - sums[direction]) <= self.tolerance * sums[direction]
+            unsettled &= ~(failed | confirmed)
+            if not unsettled.any():
+                break
+        return np.where(unsettled | failed, np.nan, sums)
