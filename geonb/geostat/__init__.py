@@ -3,6 +3,10 @@
 from geonb.geostat.declustering import decluster
 from geonb.geostat.distributions import Beta, Distribution, Log10Normal, Lognormal, Normal
 from geonb.geostat.empirical import Empirical
+from geonb.geostat.experimental import ExperimentalVariogram, experimental_variogram, variogram_map
+from geonb.geostat.fitting import fit_variogram
+from geonb.geostat.inference import default_variogram, infer_variogram
+from geonb.geostat.kriging import krige
 from geonb.geostat.models import STRUCTURES, Exponential, Gaussian, Matern, Spherical, Variogram
 from geonb.geostat.scores import (
     DISTRIBUTIONS,
@@ -17,6 +21,7 @@ __all__ = [
     "Beta",
     "Distribution",
     "Empirical",
+    "ExperimentalVariogram",
     "Exponential",
     "Gaussian",
     "Log10Normal",
@@ -26,7 +31,13 @@ __all__ = [
     "Spherical",
     "Variogram",
     "decluster",
+    "default_variogram",
     "distribution_scores",
+    "experimental_variogram",
     "fit_distribution",
+    "fit_variogram",
+    "infer_variogram",
+    "krige",
     "normal_scores",
+    "variogram_map",
 ]

@@ -27,3 +27,12 @@ def wells():
         return np.vstack(strings).astype(float)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def meuse(shared):
+    """Points and ln zinc."""
+    table = np.loadtxt(
+        shared / "data/meuse/meuse.txt", delimiter=",", skiprows=1, usecols=(0, 1, 5)
+    )
+    return table[:, :2], np.log(table[:, 2])
