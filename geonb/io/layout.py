@@ -11,7 +11,7 @@ from geonb.io.notation import DASHES, MISSING_WORDS, is_number
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 # Neither a spreadsheet's #N/A nor a well called #12 starts a comment.
-_NO_ROW = re.compile(r"""[\s,;|]*$|(?:[\s,;]*"")+[\s,;]*$|\s*#(?!\d|N/A|[A-Z/0]+[!?])""")
+_NO_ROW = re.compile(r"""[\s,;|]*$|(?:[\s,;]*"")+[\s,;]*$|```|\s*#(?!\d|N/A|[A-Z/0]+[!?])""")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _UNIT_WORD = (
     r"(?:[kcmµu]?m|ft|feet|in|met(?:er|re)s?|m ?[ab]sl|mss|md|d|darcy|%|pct|percent|frac|fraction|"
@@ -78,8 +78,8 @@ def find_layout(lines: list[str], file: str, separator: str | None, header: int 
     elif above and header is None:
         raise InputError(
             f"{file}, row {above[-1] + 1}: {lines[above[-1]][:60]!r} does not name the {width} "
-            "columns below it. Give each one name, in quotes if it holds a separator. With decimal "
-            "commas, separate by semicolons. If the line is a title, put # before it or set header=0."
+            "columns below it. Give each one name, in quotes if it holds a separator. With "
+            "decimal commas, separate by semicolons. Mark a title with #, or set header=0."
         )
     return Layout(separator, start, [""] * width, [])
 
@@ -109,6 +109,8 @@ def _geoeas_layout(lines: list[str], separator: str | None) -> Layout | None:
         if any(2 * sum(map(is_number, label)) > len(label) for label in words):
             return None
         sample = list(_sample(lines, indices[-1] + 1).values())
+        if re.search(r"\S[,;]\S", labels[0]) and re.search(r"[,;]\d", labels[-1]):
+            return None  # a title that begins with a number, above a delimited table
         if is_number(words[0][0]) or (sample and not re.search(r"\d", "".join(sample))):
             return None
         separator = separator or (_find_separator(sample) if sample else " ")
@@ -173,7 +175,7 @@ def _is_units(row: list[str]) -> bool:
     units = [cell for cell in cells if _UNIT.fullmatch(cell) and not is_number(cell)]
     return (
         2 * len(units) > len(cells)
-        and not DASHES.issuperset(units)
+        and (not DASHES.issuperset(units) or units == cells)
         and not any(is_number(cell) and cell != "1" for cell in cells)
     )
 

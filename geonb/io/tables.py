@@ -19,6 +19,10 @@ from geonb.io.text import read_bytes, read_text
 from geonb.io.workbook import read_sheet
 from geonb.limits import check_limit
 
+# From pandas 3.1 the default conversion is exact, and asking for it is deprecated.
+_PRECISION = "round_trip" if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else None
+_SUMMARY = re.compile(r'(?i)[\s,;|"]*(grand )?(totals?|sum|mean|average):?"?([,;|\t]| +[-.\d])')
+
 
 def read_table(
     path: str | Path,
@@ -51,6 +55,8 @@ def read_table(
         text = read_text(path, encoding)
         check_limit("data", text.count("\n"), path.name, "Split the file.")
         lines = _join_quoted(text.split("\n")) if '"' in text else text.split("\n")
+        if decimal == "," and not re.search(r'[;|"\t]', text):
+            separator = separator or " "
     try:
         layout = find_layout(lines, path.name, separator, header)
         frame = _parse(lines, layout, path.name, decimal, *_sort_missing(missing))
@@ -140,6 +146,8 @@ def _parse(
     words: set[str],
 ) -> pd.DataFrame:
     kept = [index for index in range(layout.start, len(lines)) if holds_row(lines[index])]
+    while len(kept) > 1 and _SUMMARY.match(lines[kept[-1]]):
+        warn(f"{file}, row {kept.pop() + 1} is a summary of the other rows, and was left out.")
     if not kept:
         raise InputError(f"{file} has no rows of data. Check that it is the right file.")
     rows, numbers = [lines[index] for index in kept], np.array(kept) + 1
@@ -188,7 +196,7 @@ def _split_columns(
             na_values=words,
             keep_default_na=False,
             skipinitialspace=True,
-            float_precision="round_trip",
+            float_precision=_PRECISION,
         )
 
     with warnings.catch_warnings():
