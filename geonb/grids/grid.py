@@ -157,12 +157,14 @@ class Grid:
         return cls.from_geometry(*read_mesh(mesh))
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
-        """Every cell in order, inactive ones too, with the cell data."""
+        """Every cell in order, with the cell data, and an ``active`` array if some are not."""
         from geonb.grids.to_vtk import make_mesh
 
-        mesh = make_mesh(self.layered or self.geometry)
+        mesh = make_mesh(self.geometry)
         for name, values in self._cell_data.items():
             mesh.cell_data[name] = values.copy()
+        if not self._active.all():
+            mesh.cell_data["active"] = self._active.astype(np.uint8)
         return mesh
 
     def to_arrays(self) -> Arrays:

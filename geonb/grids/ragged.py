@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from geonb.arrays import BoolArray, IntArray
+from geonb.arrays import BoolArray, FloatArray, IntArray
+
+Rows = tuple[IntArray, IntArray]
 
 
 def offsets_of(sizes: IntArray) -> IntArray:
@@ -35,3 +37,19 @@ def reversing(offsets: IntArray, flipped: BoolArray) -> IntArray:
     """The positions that reverse the ``flipped`` rows and leave the others."""
     row, position = owners(offsets), np.arange(offsets[-1])
     return np.where(flipped[row], offsets[row] + offsets[row + 1] - 1 - position, position)
+
+
+def join_rows(parts: list[Rows], keys: list[IntArray]) -> Rows:
+    """The rows of all the parts, in the stable order of their keys."""
+    joined = offsets_of(np.concatenate([np.diff(offsets) for offsets, _ in parts]))
+    offsets, positions = take_rows(joined, np.argsort(np.concatenate(keys), kind="stable"))
+    return offsets, np.concatenate([values for _, values in parts])[positions]
+
+
+def spans(values: FloatArray, offsets: IntArray) -> tuple[FloatArray, FloatArray]:
+    """The least and the greatest value of each row; zero for an empty one."""
+    filled = np.diff(offsets) > 0
+    low, high = np.zeros((2, len(filled), *values.shape[1:]))
+    low[filled] = np.minimum.reduceat(values, offsets[:-1][filled])
+    high[filled] = np.maximum.reduceat(values, offsets[:-1][filled])
+    return low, high

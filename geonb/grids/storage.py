@@ -1,6 +1,7 @@
 """A grid's geometry as named arrays of numbers, and back."""
 
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ from numpy.typing import NDArray
 
 from geonb.grids.lattice import Lattice, make_lattice
 from geonb.grids.layered import Layered
+from geonb.grids.polyhedra import Polyhedra
 from geonb.grids.tessellation import Tessellation
 
 Arrays = dict[str, NDArray[Any]]
-Geometry = Lattice | Layered
+Geometry = Lattice | Layered | Polyhedra
 
 
 def pack(geometry: Geometry) -> Arrays:
@@ -19,6 +21,9 @@ def pack(geometry: Geometry) -> Arrays:
     if isinstance(geometry, Lattice):
         names = ("shape", "spacing", "origin")
         return {name: np.array(getattr(geometry, name)) for name in names}
+    if isinstance(geometry, Polyhedra):
+        parts = {field.name: getattr(geometry, field.name) for field in fields(geometry)}
+        return {name: array for name, array in parts.items() if array is not None}
     plan = geometry.tessellation
     arrays = {
         "vertices": plan.vertices,
@@ -35,6 +40,9 @@ def pack(geometry: Geometry) -> Arrays:
 def unpack(arrays: Mapping[str, NDArray[Any]]) -> Geometry:
     if "shape" in arrays:
         return make_lattice(arrays["shape"], arrays["spacing"], arrays["origin"])
+    if "kinds" in arrays:
+        parts = [arrays[field.name] for field in fields(Polyhedra) if field.name != "layer"]
+        return replace(Polyhedra(*parts), layer=arrays.get("layer"))
     plan = Tessellation(
         arrays["vertices"], arrays["offsets"], arrays["indices"], arrays.get("generators")
     )

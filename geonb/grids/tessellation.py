@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_points
 from geonb.errors import InputError
-from geonb.grids.ragged import offsets_of, owners, reversing, successors
+from geonb.grids.ragged import offsets_of, owners, reversing, spans, successors
 from geonb.grids.search import cross, tolerance
 from geonb.jit import kernel
 
@@ -73,9 +73,9 @@ class Tessellation:
 
     def extents(self, direction: FloatArray) -> FloatArray:
         """The length of each polygon's shadow on a horizontal vector."""
-        along = ((self.vertices - self.vertices[0]) @ direction)[self.indices]
-        starts = self.offsets[:-1]
-        return np.maximum.reduceat(along, starts) - np.minimum.reduceat(along, starts)
+        along = (self.vertices - self.vertices[0]) @ direction
+        low, high = spans(along[self.indices], self.offsets)
+        return high - low
 
 
 def tessellate(
