@@ -17,7 +17,7 @@ def as_polyhedra(geometry: Layered) -> Polyhedra:
     up = len(points) // len(geometry.surfaces)
     fits = [plan.convex & (sizes == size) for size in PRISMS]
     kinds = np.select(fits, list(PRISMS.values()), Kind.POLYHEDRON)
-    corners = join_rows([(plan.offsets, ring), (plan.offsets, ring + up)], [polygons, polygons])
+    corners = join_rows([(plan.offsets, ring), (plan.offsets, ring + up)], [polygons, polygons])[1]
 
     free = np.flatnonzero(kinds == Kind.POLYHEDRON)
     offsets, positions = take_rows(plan.offsets, free)
@@ -32,7 +32,7 @@ def as_polyhedra(geometry: Layered) -> Polyhedra:
     return Polyhedra(
         points,
         np.tile(kinds, len(shifts)),
-        *_repeat(corners, shifts),
+        *_repeat((2 * plan.offsets, corners), shifts),
         offsets_of(np.tile(face_counts, len(shifts))),
         *_repeat(faces, shifts),
         layer=geometry.layer,
