@@ -13,6 +13,8 @@ from geonb.grids.shapes import MIRRORS, Kind
 from geonb.grids.storage import Geometry
 from geonb.grids.tessellation import Tessellation
 
+_Faces = tuple[pyvista.CellArray | None, pyvista.CellArray | None]
+
 
 def make_mesh(geometry: Geometry) -> pyvista.UnstructuredGrid:
     if isinstance(geometry, Lattice):
@@ -26,15 +28,11 @@ def make_mesh(geometry: Geometry) -> pyvista.UnstructuredGrid:
         starts = geometry.offsets[:-1][geometry.kinds == Kind.WEDGE, None]
         indices = indices.copy()
         indices[starts + np.arange(6)] = indices[starts + MIRRORS[Kind.WEDGE]]
-    mesh = _assemble(geometry.points, geometry.kinds, (geometry.offsets, indices))
+    faces: _Faces = None, None
     if geometry.cell_faces[-1]:
-        mesh.SetPolyhedralCells(
-            numpy_to_vtk(mesh.celltypes, deep=True),
-            mesh.GetCells(),
-            _cell_array((geometry.cell_faces, np.arange(geometry.cell_faces[-1]))),
-            _cell_array((geometry.face_offsets, geometry.face_indices)),
-        )
-    return mesh
+        owned = geometry.cell_faces, np.arange(geometry.cell_faces[-1])
+        faces = _cell_array(owned), _cell_array((geometry.face_offsets, geometry.face_indices))
+    return _assemble(geometry.points, geometry.kinds, (geometry.offsets, indices), faces)
 
 
 def _flat_mesh(plan: Tessellation) -> pyvista.UnstructuredGrid:
@@ -48,8 +46,11 @@ def _cell_array(rows: Rows) -> pyvista.CellArray:
     return pyvista.CellArray.from_arrays(*rows, deep=True)
 
 
-def _assemble(points: FloatArray, kinds: IntArray, cells: Rows) -> pyvista.UnstructuredGrid:
+def _assemble(
+    points: FloatArray, kinds: IntArray, cells: Rows, faces: _Faces = (None, None)
+) -> pyvista.UnstructuredGrid:
     mesh = pyvista.UnstructuredGrid()
     mesh.points = points.copy()
-    mesh.SetCells(numpy_to_vtk(kinds.astype(np.uint8), deep=True), _cell_array(cells))
+    types = numpy_to_vtk(kinds.astype(np.uint8), deep=True)
+    mesh.SetPolyhedralCells(types, _cell_array(cells), *faces)
     return mesh
