@@ -49,9 +49,6 @@ class Envelope:
         self._depth = _Roof(points * [1, 1, -1], triangles[floor], areas[floor])
         self.mean_thickness = self._top.mean + self._depth.mean
 
-    def thickness(self, points: FloatArray) -> FloatArray:
-        return self._top(points) + self._depth(points)
-
     def flatten(self, points: FloatArray) -> FloatArray:
         """0 on the bottom and the mean thickness on the top; beyond them it grows as z does."""
         depth = self._depth(points)

@@ -107,10 +107,9 @@ class Polyhedra:
         volumes[solid] = self.volumes[solid]
         if stratigraphic:
             points[:, 2] = self.stratigraphic(points)
-            thickness = self._envelope.thickness(self.centers[solid])
-            volumes[solid] *= self.mean_thickness / np.where(
-                thickness > 0, thickness, self.mean_thickness
-            )
+            middles = points[self.indices.take(self.offsets[:-1], mode="clip")]
+            flattened = integrate((points, *self.faces[1:]), middles, 0.0)[0]
+            volumes = np.where((flattened > 0) & (volumes > 0), flattened, volumes)
         boxes = scaled_to(self._extents(points, box_axes(azimuth, dip)), volumes)
         areas = self._extruded_areas()
         prisms = np.flatnonzero((areas > 0) & (volumes > 0))

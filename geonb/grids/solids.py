@@ -155,22 +155,33 @@ def _section(
 
 
 @kernel
+def _next_corner(skin: FloatArray, count: int, x: float) -> float:
+    following = np.inf
+    for t in range(count):
+        for k in range(3):
+            if x < skin[t, k, 0] < following:
+                following = skin[t, k, 0]
+    return following
+
+
+@kernel
 def _slabs(skin: FloatArray, signs: FloatArray, count: int, cuts: FloatArray) -> FloatArray:
     """Between corners the section's area is quadratic in x, so the volume up to x is cubic.
 
     A row is a slab's first x, its width, the volume before it and the cubic's three coefficients.
     """
-    knots = np.unique(skin[:count, :, 0].copy())
-    slabs = np.zeros((len(knots), 6))
-    for k in range(len(knots) - 1):
-        width = knots[k + 1] - knots[k]
-        a = width * _section(skin, signs, count, knots[k] + 0.25 * width, cuts)[1]
-        b = width * _section(skin, signs, count, knots[k] + 0.5 * width, cuts)[1]
-        c = width * _section(skin, signs, count, knots[k] + 0.75 * width, cuts)[1]
-        slabs[k, 0], slabs[k, 1], slabs[k, 3] = knots[k], width, 3 * a - 3 * b + c
+    slabs, x, k = np.empty((3 * count + 1, 6)), _next_corner(skin, count, -np.inf), 0
+    slabs[0, 2] = 0.0
+    while (following := _next_corner(skin, count, x)) < np.inf:
+        width = following - x
+        a = width * _section(skin, signs, count, x + 0.25 * width, cuts)[1]
+        b = width * _section(skin, signs, count, x + 0.5 * width, cuts)[1]
+        c = width * _section(skin, signs, count, x + 0.75 * width, cuts)[1]
+        slabs[k, 0], slabs[k, 1], slabs[k, 3] = x, width, 3 * a - 3 * b + c
         slabs[k, 4], slabs[k, 5] = 8 * b - 5 * a - 3 * c, 8 * (a - 2 * b + c) / 3
         slabs[k + 1, 2] = slabs[k, 2] + (2 * a - b + 2 * c) / 3
-    return slabs
+        x, k = following, k + 1
+    return slabs[: k + 1]
 
 
 @fast_kernel
