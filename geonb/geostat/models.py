@@ -198,7 +198,7 @@ class Variogram:
         return Variogram(*structures, nugget=self.nugget * factor)
 
     def metric(self, dim: int) -> FloatArray:
-        """A ``(dim, dim)`` transform in which near means well correlated, for neighbour searches."""
+        """A ``(dim, dim)`` transform after which near means well correlated."""
         if self.sill == self.nugget:
             return np.eye(dim)
         # Short ranges dominate gamma near the origin, in proportion to sill / range.

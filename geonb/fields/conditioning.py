@@ -1,0 +1,142 @@
+"""Simple (co)kriging of a realization's misfit at the data, at near-linear cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geonb.arrays import FloatArray, as_points, in_space
+from geonb.errors import warn
+from geonb.fields.patch_kernels import blend_patches, solve_patches
+from geonb.fields.patches import Patches, build_patches
+from geonb.geostat.covariance import pack
+from geonb.geostat.models import Matern, Variogram
+from geonb.jit import in_slices
+
+# The least nuggets tried, as shares of the sill. The first only keeps the factorisation sound.
+_FLOORS = 10.0 ** np.arange(-8, 0)
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """What conditioning needs of the data's layout: planned once, used for every realization.
+
+    The variables are ``loadings @ factors``, for independent factors with the given ``models``.
+    """
+
+    models: tuple[Variogram, ...]
+    loadings: FloatArray
+    metric: FloatArray
+    patches: Patches
+    sites: FloatArray  # (patches, 3, size)
+    floor: float = _FLOORS[0]
+
+    @classmethod
+    def plan(
+        cls,
+        models: tuple[Variogram, ...],
+        points: FloatArray,
+        data: FloatArray,
+        loadings: FloatArray | None = None,
+    ) -> "Conditioning":
+        """Plan for ``(n, variables)`` data at distinct points, with NaN where not sampled."""
+        structures = [structure for model in models for structure in model.structures]
+        metric = Variogram(*structures, nugget=1).metric(points.shape[1])
+        patches = build_patches(_reduce(points, metric), ~np.isnan(data))
+        sites = np.ascontiguousarray(in_space(points)[patches.members].transpose(0, 2, 1))
+        loadings = np.eye(len(models)) if loadings is None else loadings
+        plan = cls(models, loadings, metric, patches, sites)
+        return plan._tamed(points, data) if len(data) and any(map(_is_smooth, models)) else plan
+
+    def _tamed(self, points: FloatArray, data: FloatArray) -> "Conditioning":
+        """Raise the least nugget until a smooth model no longer swings wildly between the data."""
+        steps = np.random.default_rng(0).uniform(-0.3, 0.3, (4, *points.shape))
+        probes = np.concatenate(points + steps @ np.linalg.inv(self.metric).T)
+        deviations = np.sqrt([model.sill for model in self.models])
+        bound = 2 * np.nanmax(np.abs(data)) + 2 * (np.abs(self.loadings) @ deviations).max()
+        for floor in _FLOORS:
+            plan = replace(self, floor=floor)
+            kriged = self.loadings @ [each(probes, nugget=False) for each in plan.krige(data)]
+            if (np.abs(kriged) <= bound).all():
+                break
+        if plan.floor > _FLOORS[0]:
+            warn(
+                f"The data are rougher than this smooth variogram allows, so a nugget of "
+                f"{plan.floor:g} of the sill takes up the difference. Every datum is honoured. "
+                "Add a nugget or a rougher structure to the model."
+            )
+        return plan
+
+    @property
+    def nuggets(self) -> FloatArray:
+        return np.array([max(model.nugget, self.floor * model.sill) for model in self.models])
+
+    def krige(self, residuals: FloatArray) -> list["KrigedResidual"]:
+        """Each factor's estimate from ``(n, variables)`` residuals, NaN where not sampled."""
+        factors = list(range(len(self.models)))
+        if np.isnan(residuals).any():
+            weights = list(self._solve(factors, self.loadings, residuals).transpose(1, 0, 2))
+        else:
+            # Every factor is known at every site, so they part into smaller systems.
+            apart = np.linalg.solve(self.loadings, residuals.T)
+            weights = [self._solve([f], np.eye(1), apart[f, :, None])[:, 0] for f in factors]
+        return [KrigedResidual(self, f, np.ascontiguousarray(weights[f])) for f in factors]
+
+    def _solve(self, factors: list[int], loadings: FloatArray, residuals: FloatArray) -> FloatArray:
+        parts = [pack(self.models[factor], len(self.metric)) for factor in factors]
+        packed = np.zeros((len(parts), *np.max([part.shape for part in parts], axis=0)))
+        for padded, part in zip(packed, parts, strict=True):
+            padded[: part.shape[0], : part.shape[1]] = part
+        members, nuggets = self.patches.members, self.nuggets[factors]
+        residuals = np.ascontiguousarray(residuals)
+        weights = np.zeros((len(members), len(factors), members.shape[1]))
+
+        def solve(start: int, stop: int) -> None:
+            some = slice(start, stop)
+            solve_patches(
+                packed, nuggets, loadings, self.sites[some], members[some], residuals, weights[some]
+            )
+
+        in_slices(solve, len(members), grain=4)
+        return weights
+
+
+@dataclass(frozen=True)
+class KrigedResidual:
+    """One factor's kriged misfit, as a function of place."""
+
+    conditioning: Conditioning
+    factor: int
+    weights: FloatArray  # (patches, size)
+
+    def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
+        plan, patches = self.conditioning, self.conditioning.patches
+        points = as_points(targets, "targets", dim=len(plan.metric))
+        packed = pack(plan.models[self.factor], len(plan.metric))
+        jump = plan.nuggets[self.factor] if nugget else 0.0
+        values = np.empty(len(points))
+
+        def blend(start: int, stop: int) -> None:
+            some = points[start:stop]
+            blend_patches(
+                packed, jump, patches.children, patches.reach, patches.ramps, plan.sites,
+                self.weights, _reduce(some, plan.metric), in_space(some), values[start:stop],
+            )  # fmt: skip
+
+        in_slices(blend, len(points), grain=1024)
+        return values
+
+
+def _reduce(points: FloatArray, metric: FloatArray) -> FloatArray:
+    # Not a matrix product: BLAS rounds a row differently in batches of different sizes.
+    return in_space(np.einsum("nj,ij->ni", points, metric, order="C"))
+
+
+def _is_smooth(model: Variogram) -> bool:
+    """Whether so little of the variance is rough that the kriging matrix is ill-conditioned."""
+    smooth = sum(
+        each.sill
+        for each in model.structures
+        if each.kind == "gaussian" or (isinstance(each, Matern) and each.smoothness > 0.5)
+    )
+    return smooth > 0.99 * model.sill

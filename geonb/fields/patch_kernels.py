@@ -1,0 +1,114 @@
+"""Kernels on plain arrays: dual kriging in one patch, and the blend of all patches."""
+
+import numpy as np
+
+from geonb.arrays import FloatArray, IntArray
+from geonb.geostat.covariance import cholesky, cholesky_solve, covariance_row
+from geonb.jit import fast_kernel
+
+
+@fast_kernel
+def add_covariances(
+    packed: FloatArray, nugget: float, sites: FloatArray, loading: FloatArray, matrix: FloatArray
+) -> None:
+    """Add one factor's part to the lower triangle of the covariance between observations.
+
+    Observation ``i`` lies at ``sites[:, i]`` and holds ``loading[i]`` times the factor.
+    """
+    row = np.empty(len(loading))
+    for i in range(len(loading)):
+        x, y, z = sites[0, i], sites[1, i], sites[2, i]
+        covariance_row(packed, sites, i + 1, x, y, z, row)
+        for j in range(i + 1):
+            same = (sites[0, j] == x) & (sites[1, j] == y) & (sites[2, j] == z)
+            matrix[i, j] += loading[i] * loading[j] * (row[j] + nugget * same)
+
+
+@fast_kernel
+def solve_patches(
+    packed: FloatArray, nuggets: FloatArray, loadings: FloatArray, sites: FloatArray,
+    members: IntArray, residuals: FloatArray, weights: FloatArray,
+) -> None:  # fmt: skip
+    """Add each factor's dual cokriging weights to ``weights``, ``(patches, factors, size)``.
+
+    ``sites`` is ``(patches, 3, size)``, ``residuals`` ``(all sites, variables)`` with NaN where
+    unobserved, and ``loadings`` ``(variables, factors)``. A singular patch gets NaN.
+    """
+    size, variables = members.shape[1], residuals.shape[1]
+    slot, variable = np.empty(size * variables, np.int64), np.empty(size * variables, np.int64)
+    places = np.empty((3, size * variables))
+    dual, loading = np.empty(size * variables), np.empty(size * variables)
+    # An odd row length keeps the rows of a column out of each other's cache sets.
+    matrix = np.empty((size * variables, size * variables + 1))
+    for patch in range(len(members)):
+        count = 0
+        for member in range(size):
+            for v in range(variables):
+                if not np.isnan(residuals[members[patch, member], v]):
+                    slot[count], variable[count] = member, v
+                    dual[count] = residuals[members[patch, member], v]
+                    for axis in range(3):
+                        places[axis, count] = sites[patch, axis, member]
+                    count += 1
+        matrix.fill(0.0)
+        for factor in range(len(packed)):
+            for i in range(count):
+                loading[i] = loadings[variable[i], factor]
+            add_covariances(packed[factor], nuggets[factor], places, loading[:count], matrix)
+        if not cholesky(matrix, count):
+            dual.fill(np.nan)
+        cholesky_solve(matrix, count, dual)
+        for factor in range(len(packed)):
+            for i in range(count):
+                weights[patch, factor, slot[i]] += loadings[variable[i], factor] * dual[i]
+
+
+@fast_kernel
+def _ramp(t: float) -> float:
+    t = min(t, 1.0)
+    return t * t * (3 - 2 * t)
+
+
+@fast_kernel
+def blend_patches(
+    packed: FloatArray, nugget: float, children: IntArray, reach: FloatArray, ramps: FloatArray,
+    sites: FloatArray, weights: FloatArray, reduced: FloatArray, targets: FloatArray,
+    out: FloatArray,
+) -> None:  # fmt: skip
+    """Krige ``targets``, whose coordinates in the patches' own metric are ``reduced``."""
+    size = sites.shape[2]
+    row = np.empty(size)
+    stack = np.empty(len(children), np.int64)
+    for p in range(len(targets)):
+        x, y, z = targets[p, 0], targets[p, 1], targets[p, 2]
+        total, shares = 0.0, 0.0
+        stack[0], depth = 0, 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            inside = True
+            for axis in range(3):
+                at = reduced[p, axis]
+                inside &= (reach[node, 0, axis] < at) & (at < reach[node, 1, axis])
+            if not inside:
+                continue
+            if children[node, 0] >= 0:
+                stack[depth], stack[depth + 1] = children[node, 0], children[node, 1]
+                depth += 2
+                continue
+            patch = children[node, 1]
+            share = 1.0
+            for axis in range(3):
+                share *= _ramp((reduced[p, axis] - reach[node, 0, axis]) / ramps[patch, axis])
+                share *= _ramp((reach[node, 1, axis] - reduced[p, axis]) / ramps[patch, axis])
+            near = sites[patch]
+            covariance_row(packed, near, size, x, y, z, row)
+            if nugget:
+                for i in range(size):
+                    row[i] += nugget * ((near[0, i] == x) & (near[1, i] == y) & (near[2, i] == z))
+            value = 0.0
+            for i in range(size):
+                value += weights[patch, i] * row[i]
+            total += share * value
+            shares += share
+        out[p] = total / shares

@@ -1,0 +1,129 @@
+"""Kernels on plain arrays: a sum of waves, and white noise that is a function of place."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geonb.arrays import FloatArray
+from geonb.jit import fast_kernel, kernel
+
+Float32Array = NDArray[np.float32]
+
+WAVES_PER_LINE = 4
+_LANES = 16  # float32 in a cache line, and in the widest vector
+# Space is cut into fixed cubes of this many ranges. Phases at a cube's centre are reduced in
+# float64, which leaves float32 enough digits inside it, at UTM coordinates too.
+_TILE = 32.0
+_TILES_KEPT = 256
+# cos(2πr) = _BASE + _LEAD · (r⁸ + _C6 r⁶ + _C4 r⁴ + _C2 r²) to 5e-5 on [-1/2, 1/2]: a minimax fit.
+_BASE, _LEAD = 0.99995980, 45.646535
+_C6, _C4, _C2 = np.float32(-1.80525289), np.float32(1.41683108), np.float32(-0.43225716)
+# Rows of packed waves, after the three of the lines' directions.
+_SPEED, _PHASE = 3, 3 + WAVES_PER_LINE
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Four waves on each line. The first and last share one amplitude, the middle two another."""
+
+    directions: FloatArray  # (lines, 3)
+    speeds: FloatArray  # (4, lines), in turns a range
+    phases: FloatArray  # (4, lines), in turns
+    outer: float
+    inner: float
+
+    @cached_property
+    def _packed(self) -> Float32Array:
+        rows = np.vstack([self.directions.T, self.speeds, self.phases])
+        padded = np.pad(rows, [(0, 0), (0, -len(self.directions) % _LANES)])
+        return np.ascontiguousarray(padded, np.float32)
+
+    def add_to(self, out: FloatArray, transform: FloatArray, points: FloatArray) -> None:
+        """Add ``Σ amplitude · cos(2π (speed · direction · (transform @ point) + phase))``."""
+        base = _BASE * 2 * len(self.directions) * (self.outer + self.inner)
+        weights = _LEAD * self.outer, _LEAD * self.inner
+        _add_waves(self._packed, base, *weights, transform, points, out)
+
+
+@kernel
+def _aligned(rows: int, columns: int) -> Float32Array:
+    """An empty array whose rows start on cache lines: a straddling vector load costs two."""
+    memory = np.empty(rows * columns + _LANES, np.float32)
+    skip = (_LANES - np.int64(memory.ctypes.data) // 4 % _LANES) % _LANES
+    return memory[skip : skip + rows * columns].reshape(rows, columns)
+
+
+@fast_kernel
+def _wave(turns: np.float32) -> np.float32:
+    r = turns - np.rint(turns)
+    s = r * r
+    return np.float32((((s + _C6) * s + _C4) * s + _C2) * s)
+
+
+@fast_kernel
+def _add_waves(
+    packed: Float32Array, base: float, outer_weight: float, inner_weight: float,
+    transform: FloatArray, points: FloatArray, out: FloatArray,
+) -> None:  # fmt: skip
+    lines = packed.shape[1]
+    waves = _aligned(len(packed), lines)
+    for row in range(len(packed)):
+        for i in range(lines):
+            waves[row, i] = packed[row, i]
+    slots = min(_TILES_KEPT, len(points))
+    tiles = np.full((slots, 3), np.inf)
+    phases = _aligned(slots * WAVES_PER_LINE, lines)
+    for p in range(len(points)):
+        x, y, z = points[p, 0], points[p, 1], points[p, 2]
+        u = _product(transform, 0, x, y, z)
+        v = _product(transform, 1, x, y, z)
+        w = _product(transform, 2, x, y, z)
+        a, b, c = _TILE * np.rint(u / _TILE), _TILE * np.rint(v / _TILE), _TILE * np.rint(w / _TILE)
+        slot = int((a + 7 * b + 53 * c) / _TILE) & (_TILES_KEPT - 1)
+        slot = slot if slot < slots else 0
+        at = slot * WAVES_PER_LINE
+        if tiles[slot, 0] != a or tiles[slot, 1] != b or tiles[slot, 2] != c:
+            tiles[slot, 0], tiles[slot, 1], tiles[slot, 2] = a, b, c
+            for k in range(WAVES_PER_LINE):
+                for i in range(lines):
+                    along = waves[0, i] * a + waves[1, i] * b + waves[2, i] * c
+                    turns = waves[_SPEED + k, i] * along + waves[_PHASE + k, i]
+                    phases[at + k, i] = turns - np.rint(turns)
+        du, dv, dw = np.float32(u - a), np.float32(v - b), np.float32(w - c)
+        outer, inner = np.float32(0), np.float32(0)
+        for i in range(lines):
+            t = waves[0, i] * du + waves[1, i] * dv + waves[2, i] * dw
+            outer += _wave(phases[at, i] + waves[_SPEED, i] * t)
+            inner += _wave(phases[at + 1, i] + waves[_SPEED + 1, i] * t)
+            inner += _wave(phases[at + 2, i] + waves[_SPEED + 2, i] * t)
+            outer += _wave(phases[at + 3, i] + waves[_SPEED + 3, i] * t)
+        out[p] += base + outer_weight * outer + inner_weight * inner
+
+
+@kernel
+def _product(matrix: FloatArray, row: int, x: float, y: float, z: float) -> float:
+    return float(matrix[row, 0] * x + matrix[row, 1] * y + matrix[row, 2] * z)
+
+
+@kernel
+def _mix(state: np.uint64) -> np.uint64:
+    """The SplitMix64 finaliser."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel
+def add_white_noise(key: int, deviation: float, points: FloatArray, out: FloatArray) -> None:
+    """Add normal noise drawn from a hash of each point, so that a place always gets the same."""
+    for p in range(len(points)):
+        state = np.uint64(key)
+        for axis in range(3):
+            state = _mix(state ^ np.float64(points[p, axis] + 0.0).view(np.uint64))
+        radius = ((state >> np.uint64(11)) + 0.5) / 2.0**53
+        turn = (_mix(state) >> np.uint64(11)) / 2.0**53
+        out[p] += deviation * math.sqrt(-2 * math.log(radius)) * math.cos(2 * math.pi * turn)
