@@ -111,7 +111,7 @@ def _straighten(types: IntArray, cells: Rows) -> tuple[IntArray, Rows]:
     for kind, size in _SIZES.items():
         if (wrong := (kinds == kind) & (sizes != size)).any():
             raise InputError(
-                f"Cell {wrong.argmax()} must have {size} corners for its type. Write the mesh again."
+                f"Cell {wrong.argmax()} must have {size} corners. Write the mesh again."
             )
     if curved:
         warn(f"{curved:,} curved cells are taken as straight between their corners.")
@@ -163,7 +163,7 @@ def _listed_faces(
 
 @kernel
 def _agree(count: int, first: IntArray, second: IntArray, clash: BoolArray) -> BoolArray:
-    """Which faces to reverse, given the pairs that share an edge and whether both run it one way."""
+    """Which faces to reverse, given pairs that share an edge and whether both run it one way."""
     parent, flipped = np.arange(count), np.zeros(count, np.bool_)
     for pair in range(len(first)):
         a, b, differ = first[pair], second[pair], clash[pair]
@@ -179,7 +179,7 @@ def _agree(count: int, first: IntArray, second: IntArray, clash: BoolArray) -> B
 
 
 def _turn_outward(solids: Polyhedra) -> Polyhedra:
-    """Mend the corner order, unless it is one of a few against the rest: those cells are tangled."""
+    """Mend the corner order, except in a few cells that go against the rest: those are tangled."""
     inverted, indices = solids.volumes < 0, solids.indices.copy()
     if not inverted.any():
         return solids

@@ -67,8 +67,8 @@ class Grid:
             )
         if len(degenerate):
             warn(
-                f"{len(degenerate):,} of {len(volumes):,} cells are degenerate and now inactive; the "
-                f"first is cell {degenerate[0]}, with volume {volumes[degenerate[0]]:g}."
+                f"{len(degenerate):,} of {len(volumes):,} cells are degenerate and now inactive; "
+                f"the first is cell {degenerate[0]}, with volume {volumes[degenerate[0]]:g}."
             )
         columns = {str(name): np.array(values) for name, values in (cell_data or {}).items()}
         for name, values in columns.items():

@@ -7,7 +7,7 @@ import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.grids.boxes import box_axes, extruded_boxes, scaled_to
-from geonb.grids.placing import place_in_prisms
+from geonb.grids.placing import Prisms, place_in_prisms
 from geonb.grids.ragged import owners
 from geonb.grids.search import TriangleFinder, tolerance
 from geonb.grids.sobol import mapped_points
@@ -21,7 +21,7 @@ class Layered:
 
     The rows have one value a vertex, and are then linear on each of the tessellation's triangles,
     or one a polygon. They run downward if ``top_first``. Without them the grid is 2-D, and counts
-    as one layer of unit thickness. ``footprint`` marks the polygons whose elevations can be trusted.
+    as one layer of unit thickness. ``footprint`` marks polygons whose elevations can be trusted.
     """
 
     tessellation: Tessellation
@@ -62,7 +62,7 @@ class Layered:
         return np.repeat(owners(self.tessellation.triangle_offsets)[:, None], 3, axis=1)
 
     @cached_property
-    def _prisms(self) -> tuple[FloatArray, IntArray, IntArray, FloatArray, IntArray]:
+    def _prisms(self) -> Prisms:
         plan = self.tessellation
         return (
             plan.vertices,
@@ -73,9 +73,13 @@ class Layered:
         )
 
     @cached_property
+    def _most_triangles(self) -> int:
+        return int(np.diff(self.tessellation.triangle_offsets).max(initial=1))
+
+    @cached_property
     def _moments(self) -> tuple[FloatArray, FloatArray]:
         plan = self.tessellation
-        volumes, centers = _integrate(*self._prisms, self.surfaces, self.ranks, self.dim)
+        volumes, centers = _integrate(self._prisms, self.surfaces, self.ranks, self.dim)
         empty = np.flatnonzero(~(np.isfinite(volumes) & (volumes > 0)))
         if len(empty):
             layer, polygon = np.divmod(empty, len(plan))
@@ -142,7 +146,14 @@ class Layered:
 
     def sample(self, cells: IntArray, offsets: IntArray, stratigraphic: bool) -> FloatArray:
         levels = self.levels if stratigraphic else np.empty(0)
-        columns = (*self._prisms, self.surfaces, self.ranks, levels, self.centers)
+        columns = (
+            self._prisms,
+            self._most_triangles,
+            self.surfaces,
+            self.ranks,
+            levels,
+            self.centers,
+        )
         return mapped_points(cells, offsets, self.dim, partial(place_in_prisms, *columns))
 
     def _search(self, polygons: BoolArray) -> tuple[IntArray, TriangleFinder]:
@@ -191,16 +202,10 @@ def stack_flat(plan: Tessellation, elevations: FloatArray, active: BoolArray) ->
 
 @kernel
 def _integrate(
-    vertices: FloatArray,
-    triangle_offsets: IntArray,
-    triangles: IntArray,
-    areas: FloatArray,
-    nodes: IntArray,
-    surfaces: FloatArray,
-    ranks: IntArray,
-    dim: int,
+    prisms: Prisms, surfaces: FloatArray, ranks: IntArray, dim: int
 ) -> tuple[FloatArray, FloatArray]:
     """Exact volumes and centroids: on a triangle, ∫fh = A (Σfh + Σf Σh) / 12 for linear f and h."""
+    vertices, triangle_offsets, triangles, areas, nodes = prisms
     polygons = len(triangle_offsets) - 1
     volumes, centers = np.zeros(len(ranks) * polygons), np.zeros((len(ranks) * polygons, dim))
     for cell in range(len(volumes)):

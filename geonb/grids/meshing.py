@@ -1,5 +1,7 @@
 """Voronoi and triangular tessellations of a region, refined around wells."""
 
+from typing import TypeAlias
+
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +16,7 @@ from geonb.grids.search import cross
 from geonb.grids.seeding import Spacing, along, clear_inside, rings, spread
 from geonb.grids.tessellation import Tessellation, tessellate
 
-Boundary = ArrayLike | shapely.Polygon
+Boundary: TypeAlias = ArrayLike | shapely.Polygon
 _HEXAGON_PITCH = (2 / np.sqrt(3)) ** 0.5  # between the centres of hexagons of unit area
 _ROUNDS = 30
 _TOO_NARROW = "boundary has gaps or holes too narrow to mesh. Simplify it, or lower cell_size."
@@ -167,7 +169,7 @@ def _fill_arms(region: shapely.Polygon, spacing: Spacing, generators: FloatArray
 
 
 def _delaunay(region: shapely.Polygon, points: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Triangulate within a distant frame, which bounds every Voronoi cell and rids Qhull of slivers."""
+    """Triangulate within a distant frame, which bounds every Voronoi cell and avoids slivers."""
     framed = np.concatenate([points, rings(np.zeros((1, 2)), 4 * (region.length + 1), 5)])
     return framed, Delaunay(framed).simplices.astype(np.int64)
 

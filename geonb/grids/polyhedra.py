@@ -39,7 +39,7 @@ class Polyhedra:
         return 3
 
     def _corners(self, cells: IntArray, slots: list[int] | IntArray) -> IntArray:
-        return self.indices[self.offsets[cells, None] + slots]
+        return np.asarray(self.indices[self.offsets[cells, None] + slots])
 
     @cached_property
     def faces(self) -> Faces:

@@ -20,7 +20,7 @@ PRISMS = {3: Kind.WEDGE, 4: Kind.HEXAHEDRON, 5: Kind.PENTAGONAL_PRISM, 6: Kind.H
 CONES = {3: Kind.TETRAHEDRON, 4: Kind.PYRAMID}
 
 # A cell starts with its base, anticlockwise seen from the rest of the cell; then come the corners
-# above those, or the apex. FACES run anticlockwise seen from outside. MIRRORS turn a cell inside out.
+# above those, or the apex. FACES run anticlockwise seen from outside. MIRRORS invert a cell.
 FACES: dict[int, list[list[int]]] = {}
 MIRRORS: dict[int, list[int]] = {}
 for _n, _kind in PRISMS.items():

@@ -60,16 +60,15 @@ def _shift(key: int) -> int:
 @kernel
 def _fill(sequence: Bits, keys: IntArray, offsets: IntArray, out: FloatArray) -> None:
     for row in range(len(keys)):
-        points = out[offsets[row] : offsets[row + 1]]
-        fine = _BITS
-        while 1 << (_BITS - fine) < len(points):
+        first, count, fine = np.uint64(offsets[row]), offsets[row + 1] - offsets[row], _BITS
+        while 1 << (_BITS - fine) < count:
             fine -= 1
         within = (1 << fine) - 1
         for axis in range(out.shape[1]):
             shift = _shift(3 * keys[row] + axis)
-            for i in range(len(points)):
+            for i in range(np.uint64(count)):
                 # A digital shift keeps the net. Mirroring every other stratum then cancels the
                 # offset that the strata share, so that a linear trend is integrated exactly.
                 bits = sequence[i, axis] ^ shift
                 bits ^= within & -((bits >> fine) & 1)
-                points[i, axis] = (bits + 0.5) * 0.5**_BITS if len(points) > 1 else 0.5
+                out[first + i, axis] = (np.int32(bits) + 0.5) / (1 << _BITS) if count > 1 else 0.5

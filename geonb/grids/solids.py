@@ -172,7 +172,10 @@ def _slabs(skin: FloatArray, signs: FloatArray, count: int, cuts: FloatArray) ->
     """
     slabs, x, k = np.empty((3 * count + 1, 6)), _next_corner(skin, count, -np.inf), 0
     slabs[0, 2] = 0.0
-    while (following := _next_corner(skin, count, x)) < np.inf:
+    for _ in range(3 * count):
+        following = _next_corner(skin, count, x)
+        if following == np.inf:
+            break
         width = following - x
         a = width * _section(skin, signs, count, x + 0.25 * width, cuts)[1]
         b = width * _section(skin, signs, count, x + 0.5 * width, cuts)[1]

@@ -34,7 +34,7 @@ def stack_layers(
     if (thickness < 0).any():
         x, y = plan.vertices[thickness.argmin()]
         warn(
-            f"top is below bottom at {(thickness < 0).sum():,} vertices, most at ({x:.8g}, {y:.8g})."
+            f"top is below bottom at {(thickness < 0).sum():,} vertices, as at ({x:.8g}, {y:.8g})."
             " The layers pinch out there."
         )
     fractions = np.concatenate([[0.0], np.cumsum(shares) / shares.sum()])
