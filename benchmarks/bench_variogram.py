@@ -41,7 +41,8 @@ def compare(dim: int) -> None:
         gamma["gstlearn"] = gstlearn.Vario.computeFromDb(lags, table).getGgVec(0, 0, 0)
 
     with_geonb()
-    times = best_times({"geonb": with_geonb, "GSTools": with_gstools, "gstlearn": with_gstlearn})
+    works = {"geonb": with_geonb, "GSTools": with_gstools, "gstlearn": with_gstlearn}
+    times = best_times(works, rounds=2)
     ours = times.pop("geonb")
     for peer, seconds in times.items():
         np.testing.assert_allclose(gamma["geonb"], gamma[peer], rtol=1e-9)

@@ -30,7 +30,7 @@ def decluster(
     dim = points.shape[1]
     size = sparse_spacing(points) if cell_size is None else as_floats(cell_size, "cell_size")
     if size.shape not in [(), (dim,)] or not (size > 0).all():
-        raise InputError(f"cell_size must be one positive number or {dim}, not {cell_size}.")
+        raise InputError(f"cell_size must be one positive number or {dim}, not {cell_size!r}.")
 
     total = np.zeros(len(points))
     for origin in range(_ORIGINS):

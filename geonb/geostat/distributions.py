@@ -264,7 +264,7 @@ class Beta(_ByMoments):
         unit = (values - self.minimum) / (self.maximum - self.minimum)
         below, above = special.betainc(*self._shapes, unit), special.betaincc(*self._shapes, unit)
         scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-        return scores.clip(-MAX_SCORE, MAX_SCORE)
+        return np.asarray(scores.clip(-MAX_SCORE, MAX_SCORE))
 
 
 def _moments(values: FloatArray, weights: FloatArray) -> tuple[float, float]:

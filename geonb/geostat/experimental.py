@@ -153,7 +153,9 @@ def variogram_map(
     height = _positive(vertical_tolerance, "vertical_tolerance", step / 2) * (1 + _NUDGE)
     pairs, squares = map_sums(in_space(points), values, size, int(cells), height)
     gamma = squares / np.where(pairs > 0, 2 * pairs, np.nan)
-    return VariogramMap(size * np.arange(-cells, cells + 1), gamma, pairs.astype(np.int64))
+    return VariogramMap(
+        size * np.arange(-cells, cells + 1, dtype=float), gamma, pairs.astype(np.int64)
+    )
 
 
 def known_samples(points: ArrayLike, values: ArrayLike) -> tuple[FloatArray, FloatArray]:

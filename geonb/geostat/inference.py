@@ -31,6 +31,8 @@ _HANDICAPS = {
 }
 _ANISOTROPY_HANDICAP = 2.0
 _LEAST_ANISOTROPY = 1.5
+_LEAST_EVIDENCE = 25.0  # a fall in chi-square, for two or three more parameters
+_LOWEST_GAMMA = 0.02
 
 
 def default_variogram(
@@ -45,7 +47,7 @@ def default_variogram(
     spacing, extent = sparse_spacing(points), np.ptp(points, axis=0)
     diagonal = math.hypot(*extent[:2]) or spacing[0]
     longest = max(0.4 * diagonal, min(diagonal, 3 * spacing[0]))
-    count = math.ceil(math.log(8 * longest / min(spacing[0], longest), _GROWTH))
+    count = math.ceil(math.log(100 * longest / min(spacing[0], longest), _GROWTH))
     edges = np.append(0, longest / _GROWTH ** np.arange(count)[::-1])
     steps = None
     if has_depth(points):
@@ -68,8 +70,8 @@ def infer_variogram(
     """A model of unit sill for normal scores, and the sample that it was fitted to.
 
     It has a nugget and one or two structures. They are anisotropic in plan only if that halves
-    the misfit in four directions, with a ratio of 1.5 or more. Ranges lie between the shortest
-    lag and three times the longest, which is a little over the data's extent.
+    the misfit in four directions, by more than sampling error could, with a ratio of 1.5 or more.
+    Ranges lie between the shortest lag and three times the longest.
     """
     points, scores = known_samples(points, scores)
     if len(points) < _FEWEST_DATA:
@@ -79,24 +81,17 @@ def infer_variogram(
         )
     sample = default_variogram(points, scores)
     _check_coverage(sample)
-    bins = np.count_nonzero(sample.pairs)
-    fits = {
-        kinds: _fit(sample, kinds, len(points))
-        for kinds in _HANDICAPS
-        if len(kinds) == 1 or bins >= 8
-    }
-    kinds = min(fits, key=lambda kinds: _HANDICAPS[kinds] * fits[kinds][1])
-    model = fits[kinds][0]
-
+    # Errors count relative to a first fit: relative to the sample, its chance lows would rule.
+    rough = _fit(sample, ("exponential",), _weights(sample, sample.gamma, len(points)))
+    weights = _weights(sample, sample.expected(rough), len(points))
+    rich = np.count_nonzero(sample.pairs) >= 8
+    candidates = [kinds for kinds, handicap in _HANDICAPS.items() if rich or handicap == 1]
+    fits = {kinds: _fit(sample, kinds, weights) for kinds in candidates}
+    kinds = min(fits, key=lambda kinds: _HANDICAPS[kinds] * _misfit(sample, fits[kinds], weights))
+    model = fits[kinds]
     sectors = default_variogram(points, scores, azimuth=_AZIMUTHS)
-    curves = [curve for name, curve in sectors.by_direction().items() if name != "vertical"]
-    if len(curves) == len(_AZIMUTHS) and min(len(curve.lags) for curve in curves) >= 4:
-        turned = _fit(sectors, kinds, len(points))[0]
-        plan = sectors.select(sectors.directions != "vertical")
-        misfits = [_misfit(plan, each, len(points)) for each in (model, turned)]
-        stretch = np.linalg.cond(turned.metric(points.shape[1])[:2, :2])
-        if _ANISOTROPY_HANDICAP * misfits[1] < misfits[0] and stretch >= _LEAST_ANISOTROPY:
-            model, sample = turned, sectors
+    if turned := _anisotropic(sectors, model, kinds, len(points)):
+        model, sample = turned, sectors
     needed = [each for each in model.structures if each.sill > 0]
     needed.sort(key=lambda each: np.prod(each.ranges))
     return Variogram(*needed, nugget=model.nugget), sample
@@ -137,23 +132,54 @@ def _check_coverage(sample: ExperimentalVariogram) -> None:
         )
 
 
-def _weights(sample: ExperimentalVariogram, count: int) -> FloatArray:
-    """Relative errors, with short lags first. Pairs beyond one a datum add little knowledge."""
-    independent = sample.pairs / (1 + sample.pairs / count)
+def _anisotropic(
+    sectors: ExperimentalVariogram, isotropic: Variogram, kinds: tuple[str, ...], count: int
+) -> Variogram | None:
+    """A model that is anisotropic in plan, if the sectors clearly prefer it."""
+    curves = [curve for name, curve in sectors.by_direction().items() if name != "vertical"]
+    if len(curves) < len(_AZIMUTHS) or min(len(curve.lags) for curve in curves) < 4:
+        return None
+    level = np.maximum(sectors.expected(isotropic), _LOWEST_GAMMA)
+    weights = _weights(sectors, level, count)
+    # The contest has a free sill: a variance that is not quite 1 would burden both sides alike.
+    even, turned = (
+        fit_variogram(sectors, kinds, weights=weights, isotropic=same, reach=_REACH)
+        for same in (True, False)
+    )
+    plan = sectors.directions != "vertical"
+    before, after = (_misfit(sectors, each, plan * weights) for each in (even, turned))
+    precision = plan * _independent_pairs(sectors, count) / (2 * level**2)
+    evidence = _misfit(sectors, even, precision) - _misfit(sectors, turned, precision)
+    stretch = np.linalg.cond(turned.metric(sectors.vectors.shape[1])[:2, :2])
+    clear = _ANISOTROPY_HANDICAP * after < before and evidence > _LEAST_EVIDENCE
+    return _fit(sectors, kinds, weights) if clear and stretch >= _LEAST_ANISOTROPY else None
+
+
+def _independent_pairs(sample: ExperimentalVariogram, count: int) -> FloatArray:
+    """Pairs beyond one a datum add little knowledge."""
+    return sample.pairs / (1 + sample.pairs / count)
+
+
+def _weights(sample: ExperimentalVariogram, level: FloatArray, count: int) -> FloatArray:
+    """For errors relative to ``level``, with short lags first."""
     vertical = sample.directions == "vertical"
     lags = sample.lags.copy()
     for family in vertical, ~vertical:
         if family.any():
             lags[family] += lags[family].min()
-    return balanced_weights(sample, independent / lags / np.fmax(sample.gamma, 0.02) ** 2)
+    precision = _independent_pairs(sample, count) / np.fmax(level, _LOWEST_GAMMA) ** 2
+    return balanced_weights(sample, precision / lags)
 
 
-def _misfit(sample: ExperimentalVariogram, model: Variogram, count: int) -> float:
-    return float(np.nansum(_weights(sample, count) * (sample.expected(model) - sample.gamma) ** 2))
+def _misfit(sample: ExperimentalVariogram, model: Variogram, weights: FloatArray) -> float:
+    return float(np.nansum(weights * (sample.expected(model) - sample.gamma) ** 2))
 
 
-def _fit(
-    sample: ExperimentalVariogram, kinds: tuple[str, ...], count: int
-) -> tuple[Variogram, float]:
-    model = fit_variogram(sample, kinds, sill=1, weights=_weights(sample, count), reach=_REACH)
-    return model, _misfit(sample, model, count)
+def _fit(sample: ExperimentalVariogram, kinds: tuple[str, ...], weights: FloatArray) -> Variogram:
+    model = fit_variogram(sample, kinds, sill=1, weights=weights, reach=_REACH)
+    # No lag can rule out a nugget this small, and without one a Gaussian model trusts close data
+    # by orders of magnitude too much.
+    floor = np.clip(np.nanmin(sample.gamma) / 10, 1e-4, 1e-2)
+    if "gaussian" in kinds and model.nugget < floor:
+        return fit_variogram(sample, kinds, nugget=floor, sill=1, weights=weights, reach=_REACH)
+    return model

@@ -17,6 +17,8 @@ from geonb.jit import fast_kernel, in_slices, kernel
 _BLOCK = 32
 # Partial sums belong to fixed shares of the blocks, so that threads cannot change their order.
 _SHARES = 64
+# Where the last block's spare places lie: out of every bin, yet finite when squared.
+_FAR = 1e100
 
 
 class Window(NamedTuple):
@@ -69,14 +71,19 @@ def map_sums(
 
 def _total(add: Callable[[int, FloatArray], None], shape: tuple[int, ...]) -> FloatArray:
     partial = np.zeros((_SHARES, *shape))
-    in_slices(lambda start, stop: [add(i, partial[i]) for i in range(start, stop)], _SHARES)
+
+    def work(start: int, stop: int) -> None:
+        for share in range(start, stop):
+            add(share, partial[share])
+
+    in_slices(work, _SHARES)
     return np.asarray(partial.sum(axis=0))
 
 
 def _pack(
     points: FloatArray, values: FloatArray, reach: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """``(blocks, 4, 32)`` rows of x, y, z and value, padded with NaN, and ``(2, 3, blocks)`` boxes.
+    """``(blocks, 4, 32)`` rows of x, y, z and value, and ``(2, 3, blocks)`` bounding boxes.
 
     Sort-tile-recursive packing (Leutenegger et al. 1997), into boxes of the shape of ``reach``.
     """
@@ -98,6 +105,7 @@ def _pack(
             rows = rows.take(np.concatenate(order), axis=1)
     blocks = rows.reshape(4, count, _BLOCK)
     boxes = np.array([np.fmin.reduce(blocks[:3], axis=2), np.fmax.reduce(blocks[:3], axis=2)])
+    blocks[np.isnan(blocks)] = _FAR
     return np.ascontiguousarray(blocks.transpose(1, 0, 2)), boxes
 
 
@@ -164,16 +172,16 @@ def _add_spheres(
 def _add_bin(
     distances: FloatArray, squares: FloatArray, edges: FloatArray, k: int, weight: float,
     sums: FloatArray,
-) -> int:  # fmt: skip
+) -> float:  # fmt: skip
     """``weight`` is a half within one block, where each pair comes up twice."""
     low, high = edges[k], edges[k + 1]
-    count, square_sum, distance_sum = 0, 0.0, 0.0
+    count = square_sum = distance_sum = 0.0
     for i in range(len(distances)):
-        distance, square = distances[i], squares[i]
-        inside = (distance > low) & (distance <= high)
+        # A product with the mask vectorises; a conditional sum does not.
+        inside = np.float64((distances[i] > low) & (distances[i] <= high))
         count += inside
-        square_sum += square if inside else 0.0
-        distance_sum += distance if inside else 0.0
+        square_sum += inside * squares[i]
+        distance_sum += inside * distances[i]
     sums[0, k] += weight * count
     sums[1, k] += weight * square_sum
     sums[2, k] += weight * distance_sum
@@ -187,10 +195,9 @@ def _add_offsets(
     low, high = edges[k], edges[k + 1]
     other_sum = across_sum = across_squares = 0.0
     for i in range(pairs.shape[1]):
-        distance, other, across = pairs[0, i], pairs[2, i], pairs[3, i]
-        inside = (distance > low) & (distance <= high)
-        across = across if inside else 0.0
-        other_sum += other if inside else 0.0
+        inside = np.float64((pairs[0, i] > low) & (pairs[0, i] <= high))
+        across = inside * pairs[3, i]
+        other_sum += inside * pairs[2, i]
         across_sum += across
         across_squares += across * across
     sums[3, k] += weight * other_sum
@@ -263,6 +270,8 @@ def _add_map(
     for a in range(share, len(blocks), _SHARES):
         for b in partners[: _partners(boxes, reach, a, partners)]:
             for i in range(_BLOCK):
+                if blocks[a, 0, i] == _FAR:
+                    continue
                 for j in range(i + 1 if a == b else 0, _BLOCK):
                     u = np.rint((blocks[b, 0, j] - blocks[a, 0, i]) / size)
                     v = np.rint((blocks[b, 1, j] - blocks[a, 1, i]) / size)
