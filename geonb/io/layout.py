@@ -173,8 +173,9 @@ def _is_data(row: list[str], numeric: list[int]) -> bool:
 def _is_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     units = [cell for cell in cells if _UNIT.fullmatch(cell) and not is_number(cell)]
+    repeats = len(set(cells)) < len(cells)  # as units do and names do not
     return (
-        2 * len(units) > len(cells)
+        (2 * len(units) > len(cells) or (repeats and bool(units)))
         and (not DASHES.issuperset(units) or units == cells)
         and not any(is_number(cell) and cell != "1" for cell in cells)
     )

@@ -29,6 +29,8 @@ def read_binary_array(path: Path, count: int, integer: bool) -> FloatArray:
         position += _ARRAY_HEADER
         sizes = np.frombuffer(content[position - 12 : position - 4].ljust(8, b"\0"), "<i4")
         size = int(sizes[0]) * int(sizes[1])
+        if len(content) - position == left * dtype.itemsize:
+            size = left  # flopy heads DELR and DELC with the size of a whole layer
         if not 0 < size <= left or position + size * dtype.itemsize > len(content):
             raise InputError(
                 f"{path.name} does not hold {count:,} values as a MODFLOW 6 binary array. "
@@ -83,7 +85,7 @@ def _assemble(records: dict[str, NDArray[Any]], kind: str, file: str) -> Discret
     else:
         plan = polygonal_plan(
             records["VERTICES"].reshape(-1, 2),
-            np.diff(records["IAVERT"].astype(np.int64)).reshape(polygons),
+            np.diff(records["IAVERT"]).reshape(polygons).astype(np.int64),
             records["JAVERT"].astype(np.int64) - 1,
             np.column_stack([records["CELLX"], records["CELLY"]]).reshape(polygons, 2),
             file,

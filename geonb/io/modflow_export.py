@@ -82,16 +82,17 @@ def _block(name: str, *parts: Iterable[str]) -> Iterator[str]:
     yield f"END {name}\n"
 
 
-def _array(name: str, values: NDArray[Any]) -> Iterator[str]:
-    """A 2-D array is written layer by layer. ``repr`` gives the digits that read back equal."""
-    yield name + " LAYERED" * (values.ndim == 2)
-    for layer in np.atleast_2d(values):
-        if (layer == layer[0]).all():
-            yield f"  CONSTANT {layer[0].item()!r}"
+def _array(name: str, values: NDArray[Any], layered: bool = False) -> Iterator[str]:
+    """Each row starts a line, as flopy requires. ``repr`` gives digits that read back equal."""
+    yield name + " LAYERED" * layered
+    for layer in values if layered else [values]:
+        if (layer == layer.flat[0]).all():
+            yield f"  CONSTANT {layer.item(0)!r}"
             continue
         yield "  INTERNAL FACTOR 1"
-        words = list(map(repr, layer.tolist()))
-        yield from ("    " + " ".join(words[at : at + 8]) for at in range(0, len(words), 8))
+        for row in np.atleast_2d(layer):
+            words = list(map(repr, row.tolist()))
+            yield from ("    " + " ".join(words[at : at + 8]) for at in range(0, len(words), 8))
 
 
 def _npf_package(
@@ -114,7 +115,7 @@ def _npf_package(
     yield from _block(
         "GRIDDATA",
         _array("ICELLTYPE", np.zeros(1, int)),
-        *(_array(name, v[order].reshape(model.shape[0], -1)) for name, v in arrays.items()),
+        *(_array(name, v[order].reshape(model.shape), layered=True) for name, v in arrays.items()),
     )
 
 
@@ -123,9 +124,9 @@ def _grid_package(model: Discretization) -> Iterator[str]:
     options = {"LENGTH_UNITS": model.length_units, "XORIGIN": x, "YORIGIN": y}
     yield from _block("OPTIONS", _settings(options | {"ANGROT": model.rotation}))
     layers = [
-        _array("TOP", model.elevations[0]),
-        _array("BOTM", model.elevations[1:]),
-        _array("IDOMAIN", model.idomain.reshape(model.shape[0], -1)),
+        _array("TOP", model.elevations[0].reshape(plan.shape)),
+        _array("BOTM", model.elevations[1:].reshape(model.shape), layered=True),
+        _array("IDOMAIN", model.idomain.reshape(model.shape), layered=True),
     ]
     if plan.widths is not None:
         sizes = dict(zip(("NLAY", "NROW", "NCOL"), model.shape, strict=True))

@@ -65,7 +65,7 @@ def tensors(ensemble: xr.Dataset) -> dict[str, dict[str, xr.DataArray]]:
             and attrs.get("role", "tensor") == "tensor"
             and not is_exponent(name, variable)
         ):
-            found.setdefault(attrs.get("property", owner), {})[component] = variable
+            found.setdefault(str(attrs.get("property", owner)), {})[component] = variable
     return {owner: parts for owner, parts in found.items() if {"x", "y"} <= parts.keys()}
 
 

@@ -43,10 +43,12 @@ def load_in_flopy(folder):
     (package,) = folder.glob("grid.*")
     files = {
         "mfsim.nam": "BEGIN timing\nTDIS6 a.tdis\nEND timing\n"
-        "BEGIN models\nGWF6 a.nam a\nEND models",
+        "BEGIN models\nGWF6 a.nam a\nEND models\n"
+        "BEGIN solutiongroup 1\nIMS6 a.ims a\nEND solutiongroup",
+        "a.ims": "BEGIN options\nEND options",
         "a.tdis": "BEGIN dimensions\nNPER 1\nEND dimensions\n"
         "BEGIN perioddata\n1 1 1\nEND perioddata",
-        "a.nam": f"BEGIN packages\n{package.suffix[1:]}6 {package.name}\n"
+        "a.nam": f"BEGIN packages\n{package.suffix[1:].upper()}6 {package.name}\n"
         "NPF6 permeability_0001.npf\nEND packages",
     }
     for name, text in files.items():

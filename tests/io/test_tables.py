@@ -41,6 +41,7 @@ SAVED_AS = {
     "units": f"{HEAD}\n,m,mD\n{BODY}",
     "units and dashes": f"{HEAD}\n-,-,mD\n{BODY}",
     "dashes for units": f"{HEAD}\n,-,-\n{BODY}",
+    "unusual units": f"{HEAD}\nid,US survey ft,US survey ft\n{BODY}",
     "units in brackets": f"{HEAD}\n(name),[rods],(m/d)\n{BODY}",
     "units and spaces": f"{HEAD}\nm mD\n{BODY}".replace(",", " "),
     "units in the names": "well x (m) k [m/d]\n" + BODY.replace(",", " "),
