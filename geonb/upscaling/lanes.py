@@ -19,7 +19,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from geonb.arrays import FloatArray
 
-WIDTH = 8
+# Eight lanes are a little faster on small blocks, but push large ones out of the cache.
+WIDTH = 4
 Operation = Callable[..., Any]
 _intrinsic = cast(Callable[[Operation], Operation], intrinsic)
 

@@ -10,7 +10,7 @@ from geonb.errors import InputError
 from geonb.geostat.covariance import exp_negative
 from geonb.jit import fast_kernel, in_slices, kernel
 
-# Below this |omega| * (range of the logs), a series replaces exp, whose rounding 1 / omega inflates.
+# Below this |omega| * (range of logs), a series replaces exp, whose rounding 1 / omega inflates.
 _SERIES_BELOW = 0.01
 _RUN_TERMS = 1024
 _PADDING = 64

@@ -18,12 +18,9 @@ __all__ = ["BOUNDARIES", "FACE_MEANS", "upscale", "upscale_diagonal"]
 
 BOUNDARIES = ("confined", "linear", "periodic")
 
-# Larger blocks are solved one at a time: a full set of lanes takes about 1 kB a voxel and thread.
+# Larger blocks are solved one at a time: a full set of lanes takes 500 bytes a voxel and thread.
 _LANE_VOXELS = 250_000
-_RESTARTS = 8
 _ITERATIONS = 50_000
-TUNE = [1.0, 0.0]
-STATS = []
 
 
 def upscale(
@@ -56,7 +53,8 @@ def upscale(
         ``"geometric"`` or ``"arithmetic"``.
     tolerance
         A bound on the iteration's error in each term, relative to ``sqrt(K[i, i] * K[j, j])``. A
-        block that cannot meet it raises `InputError`.
+        block that cannot meet it raises `InputError`. Past contrasts of about 1e12, or less in very
+        flat voxels, rounding costs the off-diagonal terms more than this.
 
     >>> upscale([[1.0, 4.0], [1.0, 4.0]], spacing=(1, 1)).diagonal().round(6)
     array([2.5, 1.6])
@@ -72,7 +70,7 @@ def upscale_diagonal(
     face_mean: str = "harmonic",
     tolerance: float = 1e-5,
 ) -> FloatArray:
-    """The diagonal of `upscale`, ``(..., 3)`` or ``(..., 2)``, in about half the time."""
+    """The diagonal of `upscale`, ``(..., 3)`` or ``(..., 2)``, in fewer iterations."""
     tensors = _upscale(k, spacing, boundary, face_mean, tolerance, cross_terms=False)
     return tensors.diagonal(axis1=-2, axis2=-1).copy()
 
@@ -183,33 +181,11 @@ class _Problem:
         k = work.k.reshape(-1, width)
         k[:voxels, :count] = (blocks / largest).T
         k[:, count:] = 1.0
-        work.pressure.fill(0.0)
         # The periodic anchor lies on an axis of its own, and needs a size there.
         sizes = np.append(self.spacing, self.spacing.min())
         sweeps.assemble(faces, work, sizes, FACE_MEANS.index(self.face_mean))
-        sweeps.factorise(faces, work, TUNE[0] / voxels ** (1 / dim), TUNE[1])
-        return self._settle(faces, direction, work, count)[:dim, :count].T * (largest / voxels)
-
-    def _settle(
-        self, faces: Faces, direction: int, work: sweeps.Workspace, count: int
-    ) -> FloatArray:
-        """Iterate, restarting from the true residual until that confirms the running one."""
-        width = work.k[0].size
-        totals = lanes.zeros(len(self.shape) + 1, width)
-        flags, goal = lanes.zeros(1, width), lanes.zeros(1, width)
-        sweeps.energy_goal(work, self.tolerance, self.cross_terms, goal)
-        sums, energy = totals.reshape(-1, width), totals[direction : direction + 1]
-        unsettled, failed = np.arange(width) < count, np.zeros(width, bool)
-        sweeps.balance(faces, work, direction, totals)
-        for _ in range(_RESTARTS):
-            before = sums[direction].copy()
-            flags[:] = unsettled
-            if its := sweeps.descend(faces, work, energy, goal, flags, _ITERATIONS):
-                sweeps.balance(faces, work, direction, totals)
-            STATS.append(its)
-            failed |= flags.ravel() != 0
-            confirmed = np.abs(before - sums[direction]) <= self.tolerance * sums[direction]
-            unsettled &= ~(failed | confirmed)
-            if not unsettled.any():
-                break
-        return np.where(unsettled | failed, np.nan, sums)
+        sweeps.factorise(faces, work, voxels ** (-1 / dim))
+        totals = np.empty((len(sizes), *work.k.shape[1:]))
+        sweeps.solve(faces, work, direction, self.tolerance, self.cross_terms, _ITERATIONS, totals)
+        fluxes: FloatArray = totals.reshape(-1, width)[:dim, :count].T / voxels * largest
+        return fluxes

@@ -10,6 +10,8 @@ diagonal ``K``, and an iteration is two sweeps with no product by ``A`` (Eisenst
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from geonb.arrays import FloatArray
 from geonb.jit import kernel
 from geonb.upscaling.faces import Faces
@@ -17,6 +19,9 @@ from geonb.upscaling.lanes import any_lane, at_most, load, multiply_add, sqrt, s
 
 FACE_MEANS = ("harmonic", "geometric", "arithmetic")
 _CHECK_EVERY = 4
+_RESTARTS = 8
+# A voxel has at most this many later neighbours. A loop of known length unrolls, and runs faster.
+_SLOTS = 6
 
 
 class Workspace(NamedTuple):
@@ -37,7 +42,8 @@ class Workspace(NamedTuple):
 
 def workspace(faces: int, voxels: int, width: int) -> Workspace:
     rows = [faces] * 2 + [voxels + 1] * (len(Workspace._fields) - 2)
-    return Workspace(*(zeros(count, width) for count in rows))
+    # One allocation, because a large one gets huge pages.
+    return Workspace(*np.split(zeros(sum(rows), width), np.cumsum(rows[:-1])))
 
 
 @kernel
@@ -59,7 +65,7 @@ def assemble(faces: Faces, work: Workspace, spacing: FloatArray, face_mean: int)
 
 
 @kernel
-def factorise(faces: Faces, work: Workspace, slack: float, cap: float) -> None:
+def factorise(faces: Faces, work: Workspace, slack: float) -> None:
     """Both incomplete factors, from sums of positive terms so that no contrast cancels a pivot.
 
     A pivot is the conductance to later voxels plus a leak to the outside, handed down from earlier
@@ -86,7 +92,7 @@ def factorise(faces: Faces, work: Workspace, slack: float, cap: float) -> None:
         resistance = 1.0 / (onward + load(bounding_leak, voxel))
         handed = load(bounding_leak, voxel) * resistance
         dropped = 2.0 - 2.0 * (1.0 - slack) / (onward * inverse)
-        dropped = where(at_most(dropped, cap), cap, dropped)
+        dropped = where(at_most(dropped, zero), zero, dropped)
         for face in range(starts[voxel], starts[voxel + 1]):
             t, later = load(conductance, face), high[face]
             store(diagonal, later, load(diagonal, later) + t)
@@ -101,7 +107,7 @@ def factorise(faces: Faces, work: Workspace, slack: float, cap: float) -> None:
 
 
 @kernel
-def balance(faces: Faces, work: Workspace, direction: int, totals: FloatArray) -> None:
+def _balance(faces: Faces, work: Workspace, direction: int, totals: FloatArray) -> None:
     """The true residual, scaled and swept, and in ``totals`` the flux summed along each axis.
 
     Row ``direction`` gets the energy instead: it has the same limit, and the square of the error.
@@ -132,7 +138,7 @@ def balance(faces: Faces, work: Workspace, direction: int, totals: FloatArray) -
 
 
 @kernel
-def energy_goal(work: Workspace, tolerance: float, cross_terms: bool, goal: FloatArray) -> None:
+def _energy_goal(work: Workspace, tolerance: float, cross_terms: bool) -> Any:
     """The relative excess of energy that holds the wanted terms within ``tolerance``.
 
     By Cauchy-Schwarz, a mean flux errs by at most ``sqrt(excess * arithmetic mean)``, and no
@@ -145,7 +151,7 @@ def energy_goal(work: Workspace, tolerance: float, cross_terms: bool, goal: Floa
         for voxel in range(voxels):
             total, inverses = total + load(work.k, voxel), inverses + 1.0 / load(work.k, voxel)
         share = (tolerance * voxels) ** 2 / (total * inverses)
-    store(goal, 0, share)
+    return share
 
 
 @kernel
@@ -176,7 +182,11 @@ def _sweep_back(faces: Faces, work: Workspace, beta: Any) -> Any:
     for voxel in range(len(starts) - 2, -1, -1):
         total = along = multiply_add(beta, load(search, voxel), load(work.residual, voxel))
         store(search, voxel, along)
-        for face in range(starts[voxel], starts[voxel + 1]):
+        first, stop = starts[np.uint64(voxel)], starts[np.uint64(voxel + 1)]
+        for slot in range(_SLOTS):
+            face = np.uint64(first + slot)
+            if face == stop:
+                break
             total = multiply_add(load(coupling, face), load(step, high[face]), total)
         store(step, voxel, total)
         source = multiply_add(load(work.remainder, voxel), total, along)
@@ -194,7 +204,11 @@ def _sweep_forward(faces: Faces, work: Workspace, alpha: Any) -> Any:
     against = 0.0 - alpha
     for voxel in range(len(starts) - 1):
         swept, step = load(carry, voxel), load(work.step, voxel)
-        for face in range(starts[voxel], starts[voxel + 1]):
+        first, stop = starts[np.uint64(voxel)], starts[np.uint64(voxel + 1)]
+        for slot in range(_SLOTS):
+            face = np.uint64(first + slot)
+            if face == stop:
+                break
             later = high[face]
             store(carry, later, multiply_add(load(coupling, face), swept, load(carry, later)))
         move = step * load(work.scale, voxel)
@@ -206,19 +220,11 @@ def _sweep_forward(faces: Faces, work: Workspace, alpha: Any) -> Any:
 
 
 @kernel
-def descend(
-    faces: Faces,
-    work: Workspace,
-    energies: FloatArray,
-    goal: FloatArray,
-    unsettled: FloatArray,
-    limit: int,
-) -> int:
-    """Iterate the ``unsettled`` lanes until each one's bound is a share ``goal`` of its energy.
+def _descend(faces: Faces, work: Workspace, energy: Any, goal: Any, active: Any, limit: int) -> Any:
+    """Iterate the ``active`` lanes until each one's bound is a share ``goal`` of its energy.
 
-    A lane that gets there stands still, and its flag is cleared. Returns the number of iterations.
+    A lane that gets there stands still. Returns the mask of those that did not, and the iterations.
     """
-    energy, active = load(energies, 0), load(unsettled, 0)
     # Below this, the running energy is rounding error; the caller restarts from the true one.
     floor = 1e-12 * energy
     norm = beta = zero = load(work.k, 0) * 0.0
@@ -227,7 +233,7 @@ def descend(
         norm = multiply_add(load(work.residual, voxel), load(work.residual, voxel), norm)
     iteration = 0
     while iteration < limit:
-        target = load(goal, 0) * where(at_most(energy, floor), floor, energy)
+        target = goal * where(at_most(energy, floor), floor, energy)
         # An exact solution leaves nothing to divide by, so it cannot wait for the next check.
         near = active * at_most(norm, target if iteration % _CHECK_EVERY == 0 else zero)
         if any_lane(near):
@@ -239,5 +245,41 @@ def descend(
         previous, norm = norm, _sweep_forward(faces, work, alpha)
         beta = norm / previous
         iteration += 1
-    store(unsettled, 0, active)
-    return iteration
+    return active, iteration
+
+
+@kernel
+def solve(
+    faces: Faces,
+    work: Workspace,
+    direction: int,
+    tolerance: float,
+    cross_terms: bool,
+    limit: int,
+    totals: FloatArray,
+) -> None:
+    """Fill ``totals`` with the summed fluxes along each axis, or NaN in a lane that fails.
+
+    Rounding parts the running residual from the true one where contrasts are high, so the iteration
+    restarts from the true one until that changes nothing.
+    """
+    goal = _energy_goal(work, tolerance, cross_terms)
+    failed = load(work.k, 0) * 0.0
+    unsettled = failed + 1.0
+    for voxel in range(len(faces.starts)):
+        store(work.pressure, voxel, failed)
+    _balance(faces, work, direction, totals)
+    for _ in range(_RESTARTS):
+        before = load(totals, direction)
+        stuck, iterations = _descend(faces, work, before, goal, unsettled, limit)
+        if iterations:
+            _balance(faces, work, direction, totals)
+        after = load(totals, direction)
+        margin = tolerance * after
+        confirmed = at_most(before - after, margin) * at_most(after - before, margin)
+        failed = failed + stuck
+        unsettled = (unsettled - stuck) * (1.0 - confirmed)
+        if not any_lane(unsettled):
+            break
+    for row in range(len(totals)):
+        store(totals, row, where(failed + unsettled, np.nan, load(totals, row)))

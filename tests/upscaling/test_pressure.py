@@ -18,7 +18,7 @@ MEANS = {
 
 
 def listed_faces(k, spacing, boundary, face_mean, direction):
-    """Rows of (voxel behind, voxel ahead, axis, length, permeability); the outside is ``k.size``."""
+    """Rows of (voxel behind, voxel ahead, axis, length, permeability); the outside is k.size."""
     number = np.arange(k.size).reshape(k.shape)
     for voxel in np.ndindex(k.shape):
         for axis, size in enumerate(spacing):
