@@ -73,10 +73,6 @@ class Layered:
         )
 
     @cached_property
-    def _most_triangles(self) -> int:
-        return int(np.diff(self.tessellation.triangle_offsets).max(initial=1))
-
-    @cached_property
     def _moments(self) -> tuple[FloatArray, FloatArray]:
         plan = self.tessellation
         volumes, centers = _integrate(self._prisms, self.surfaces, self.ranks, self.dim)
@@ -145,15 +141,8 @@ class Layered:
         return extruded_boxes(np.tile(extents, (self.n_layers, 1)), areas, thickness, dip)
 
     def sample(self, cells: IntArray, offsets: IntArray, stratigraphic: bool) -> FloatArray:
-        levels = self.levels if stratigraphic else np.empty(0)
-        columns = (
-            self._prisms,
-            self._most_triangles,
-            self.surfaces,
-            self.ranks,
-            levels,
-            self.centers,
-        )
+        levels = self.levels if stratigraphic else None
+        columns = self._prisms, self.surfaces, self.ranks, levels, self.centers
         return mapped_points(cells, offsets, self.dim, partial(place_in_prisms, *columns))
 
     def _search(self, polygons: BoolArray) -> tuple[IntArray, TriangleFinder]:

@@ -13,6 +13,7 @@ from geonb.grids.search import BoxTree, tolerance
 from geonb.grids.shapes import FACES, Kind
 from geonb.grids.sobol import mapped_points
 from geonb.grids.solids import Faces, holds, integrate, place_in_solids
+from geonb.jit import in_slices
 
 _CUBE = np.array([[0, 1, 1, 0, 0, 1, 1, 0], [0, 0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 0, 1, 1, 1, 1]]).T
 
@@ -155,7 +156,13 @@ class Polyhedra:
         place = partial(place_in_solids, self.faces, self._frames, self.volumes, self.centers)
         points = mapped_points(cells, offsets, 3, place)
         if stratigraphic:
-            points[:, 2] = self.stratigraphic(np.nan_to_num(points))
+            flatten = self._envelope.flatten
+
+            def work(start: int, stop: int) -> None:
+                for run in np.array_split(points[start:stop], 1 + (stop - start) // 65_536):
+                    run[:, 2] = flatten(np.nan_to_num(run))
+
+            in_slices(work, len(points), 4096)
         return points
 
     def stratigraphic(self, points: FloatArray) -> FloatArray:

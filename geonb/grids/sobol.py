@@ -35,7 +35,7 @@ def mapped_points(
 ) -> FloatArray:
     """Unit points, which ``place(cells, offsets, points)`` moves into their cells, threaded."""
     out = np.empty((offsets[-1], dim))
-    grain = max(1, 32_768 * len(cells) // max(1, len(out)))
+    grain = min(2048, max(1, 16_384 * len(cells) // max(1, len(out))))
 
     def work(start: int, stop: int) -> None:
         # Short runs, so that the points are still in the cache when they are moved.

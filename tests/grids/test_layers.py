@@ -104,3 +104,9 @@ def test_outer_faces_of_a_block_of_cells():
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_single_point_is_the_centroid_and_an_empty_cell_gives_its_centre(wedge):
+    np.testing.assert_allclose(wedge.sample_points(1)[:, :2], wedge.centers[:, :2])
+    grid = Grid.from_polygons(*STRIP, [[10, 10], [8, 10], [0, 0]], active=[1, 0, 1, 1])
+    np.testing.assert_allclose(grid.sample_points(3, [1]), [[2.5, 0.5, 10]] * 3)
