@@ -10,25 +10,67 @@ from geonb import units
 from geonb.errors import GeonbWarning, InputError
 
 if TYPE_CHECKING:
+    from geonb.facies import TruncationRule
     from geonb.fields import GaussianField
-    from geonb.geostat import Exponential, Gaussian, Matern, Spherical, Variogram
+    from geonb.geostat import (
+        Beta,
+        Empirical,
+        Exponential,
+        Gaussian,
+        Log10Normal,
+        Lognormal,
+        Matern,
+        Normal,
+        Spherical,
+        Variogram,
+        decluster,
+        experimental_variogram,
+        fit_variogram,
+        krige,
+        normal_scores,
+    )
+    from geonb.grids import Grid
+    from geonb.io import export, read_grid, read_table
+    from geonb.upscaling import Calibration, CalibrationSettings, power_mean, upscale
 
 __all__ = [
+    "Beta",
+    "Calibration",
+    "CalibrationSettings",
+    "Empirical",
     "Exponential",
     "Gaussian",
     "GaussianField",
     "GeonbWarning",
+    "Grid",
     "InputError",
+    "Log10Normal",
+    "Lognormal",
     "Matern",
+    "Normal",
     "Spherical",
+    "TruncationRule",
     "Variogram",
+    "decluster",
+    "experimental_variogram",
+    "export",
+    "fit_variogram",
+    "krige",
+    "normal_scores",
+    "power_mean",
+    "read_grid",
+    "read_table",
     "units",
+    "upscale",
 ]
 
-_HOMES = ("geostat", "grids", "fields", "upscaling", "io", "study")
+_HOMES = ("geostat", "grids", "fields", "upscaling", "facies", "io", "study")
+_PACKAGES = (*_HOMES, "flow", "welltest", "assimilation")
 
 
 def __getattr__(name: str) -> object:
+    if name in _PACKAGES:
+        return import_module(f"geonb.{name}")
     if name in __all__:
         for home in _HOMES:
             package = import_module(f"geonb.{home}")

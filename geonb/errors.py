@@ -2,7 +2,12 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral
+
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
 class InputError(ValueError):
@@ -14,7 +19,37 @@ class GeonbWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    for messages in _listeners.get():
+        messages.append(message)
     warnings.warn(message, GeonbWarning, stacklevel=3)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Also keep the text of each warning given inside, whatever the warning filters say."""
+    messages: list[str] = []
+    token = _listeners.set((*_listeners.get(), messages))
+    try:
+        yield messages
+    finally:
+        _listeners.reset(token)
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put ``place`` in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
+    """Refuse an argument that is not a whole number within bounds."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):  # type: ignore[operator]
+        span = f"from {least} up" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

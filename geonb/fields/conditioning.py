@@ -46,7 +46,7 @@ class Conditioning:
         sites = np.ascontiguousarray(in_space(points)[patches.members].transpose(0, 2, 1))
         loadings = np.eye(len(models)) if loadings is None else loadings
         plan = cls(models, loadings, metric, patches, sites)
-        return plan._tamed(points, data) if len(data) and any(map(_is_smooth, models)) else plan
+        return plan._tamed(points, data) if len(data) and any(map(is_smooth, models)) else plan
 
     def _tamed(self, points: FloatArray, data: FloatArray) -> "Conditioning":
         """Raise the least nugget until a smooth model no longer swings wildly between the data."""
@@ -132,7 +132,7 @@ def _reduce(points: FloatArray, metric: FloatArray) -> FloatArray:
     return in_space(np.einsum("nj,ij->ni", points, metric, order="C"))
 
 
-def _is_smooth(model: Variogram) -> bool:
+def is_smooth(model: Variogram) -> bool:
     """Whether so little of the variance is rough that the kriging matrix is ill-conditioned."""
     smooth = sum(
         each.sill

@@ -52,7 +52,7 @@ def build_patches(sites: FloatArray, observed: BoolArray) -> Patches:
     pull = np.zeros(len(sites))
     for mask in np.unique(observed, axis=1).T:
         if mask.any():
-            pull[mask] = np.maximum(pull[mask], _spacings(sites[mask]) ** _FAR_BIAS)
+            pull[mask] = np.maximum(pull[mask], spacings(sites[mask]) ** _FAR_BIAS)
     sites, pull = sites[tree.order], pull[tree.order]
     hulls, strongest = _summarise(tree.children, tree.spans, sites, pull)
 
@@ -100,7 +100,7 @@ def _split(sites: FloatArray) -> _Tree:
     return _Tree(np.array(children), np.array(cells), np.array(spans), order)
 
 
-def _spacings(sites: FloatArray) -> FloatArray:
+def spacings(sites: FloatArray) -> FloatArray:
     """For each site, the spacing of the coarsest even thinning of the sites that keeps it."""
     offsets = sites - sites.min(axis=0)
     spacing = np.zeros(len(sites))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_points, in_space
-from geonb.errors import InputError
+from geonb.errors import InputError, check_count
 from geonb.fields.conditioning import Conditioning, KrigedResidual
 from geonb.fields.spectra import draw_waves
 from geonb.fields.streams import Seed, generator, substream
@@ -38,9 +38,7 @@ class GaussianField:
     def __post_init__(self) -> None:
         if not isinstance(self.model, Variogram):
             raise InputError(f"model must be a Variogram(...), not {self.model!r}.")
-        least = max(1, len(self.model.structures))
-        if not isinstance(self.waves, int | np.integer) or not least <= self.waves <= 1_000_000:
-            raise InputError(f"waves must be from {least} to 1,000,000, not {self.waves!r}.")
+        check_count("waves", self.waves, max(1, len(self.model.structures)), 1_000_000)
         generator(self.seed)
 
     @cached_property

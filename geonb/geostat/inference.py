@@ -17,7 +17,7 @@ _FEWEST_PAIRS = 30
 _MOST_PAIRS = 2e8
 _GROWTH = 1.3
 _REACH = 3.0
-_AZIMUTHS = (0, 45, 90, 135)
+AZIMUTHS = (0, 45, 90, 135)
 # A candidate's misfit is multiplied by its handicap. Smooth and nested models must earn their
 # place: the first make kriging overconfident when wrong, and the second can follow noise.
 _HANDICAPS = {
@@ -27,7 +27,6 @@ _HANDICAPS = {
     ("spherical", "spherical"): 1.5,
     ("exponential", "spherical"): 1.5,
     ("exponential", "exponential"): 1.5,
-    ("gaussian", "exponential"): 2.5,
 }
 _ANISOTROPY_HANDICAP = 2.0
 _LEAST_ANISOTROPY = 1.5
@@ -79,18 +78,24 @@ def infer_variogram(
             f"{len(points)} data are too few to infer a variogram, which takes {_FEWEST_DATA}. "
             "State the variogram instead."
         )
-    sample = default_variogram(points, scores)
+    sectors = default_variogram(points, scores, azimuth=AZIMUTHS)
+    return fit_unit_sill(default_variogram(points, scores), sectors, len(points))
+
+
+def fit_unit_sill(
+    sample: ExperimentalVariogram, sectors: ExperimentalVariogram, count: int, nugget: bool = True
+) -> tuple[Variogram, ExperimentalVariogram]:
+    """The choice of `infer_variogram`, given ``count`` data's variograms without and by azimuth."""
     _check_coverage(sample)
     # Errors count relative to a first fit: relative to the sample, its chance lows would rule.
-    rough = _fit(sample, ("exponential",), _weights(sample, sample.gamma, len(points)))
-    weights = _weights(sample, sample.expected(rough), len(points))
+    rough = _fit(sample, ("exponential",), _weights(sample, sample.gamma, count), nugget)
+    weights = _weights(sample, sample.expected(rough), count)
     rich = np.count_nonzero(sample.pairs) >= 8
     candidates = [kinds for kinds, handicap in _HANDICAPS.items() if rich or handicap == 1]
-    fits = {kinds: _fit(sample, kinds, weights) for kinds in candidates}
+    fits = {kinds: _fit(sample, kinds, weights, nugget) for kinds in candidates}
     kinds = min(fits, key=lambda kinds: _HANDICAPS[kinds] * _misfit(sample, fits[kinds], weights))
     model = fits[kinds]
-    sectors = default_variogram(points, scores, azimuth=_AZIMUTHS)
-    if turned := _anisotropic(sectors, model, kinds, len(points)):
+    if turned := _anisotropic(sectors, model, kinds, count, nugget):
         model, sample = turned, sectors
     needed = [each for each in model.structures if each.sill > 0]
     needed.sort(key=lambda each: np.prod(each.ranges))
@@ -133,11 +138,15 @@ def _check_coverage(sample: ExperimentalVariogram) -> None:
 
 
 def _anisotropic(
-    sectors: ExperimentalVariogram, isotropic: Variogram, kinds: tuple[str, ...], count: int
+    sectors: ExperimentalVariogram,
+    isotropic: Variogram,
+    kinds: tuple[str, ...],
+    count: int,
+    nugget: bool,
 ) -> Variogram | None:
     """A model that is anisotropic in plan, if the sectors clearly prefer it."""
     curves = [curve for name, curve in sectors.by_direction().items() if name != "vertical"]
-    if len(curves) < len(_AZIMUTHS) or min(len(curve.lags) for curve in curves) < 4:
+    if len(curves) < len(AZIMUTHS) or min(len(curve.lags) for curve in curves) < 4:
         return None
     level = np.maximum(sectors.expected(isotropic), _LOWEST_GAMMA)
     weights = _weights(sectors, level, count)
@@ -152,7 +161,7 @@ def _anisotropic(
     evidence = _misfit(sectors, even, precision) - _misfit(sectors, turned, precision)
     stretch = np.linalg.cond(turned.metric(sectors.vectors.shape[1])[:2, :2])
     clear = _ANISOTROPY_HANDICAP * after < before and evidence > _LEAST_EVIDENCE
-    return _fit(sectors, kinds, weights) if clear and stretch >= _LEAST_ANISOTROPY else None
+    return _fit(sectors, kinds, weights, nugget) if clear and stretch >= _LEAST_ANISOTROPY else None
 
 
 def _independent_pairs(sample: ExperimentalVariogram, count: int) -> FloatArray:
@@ -175,7 +184,11 @@ def _misfit(sample: ExperimentalVariogram, model: Variogram, weights: FloatArray
     return float(np.nansum(weights * (sample.expected(model) - sample.gamma) ** 2))
 
 
-def _fit(sample: ExperimentalVariogram, kinds: tuple[str, ...], weights: FloatArray) -> Variogram:
+def _fit(
+    sample: ExperimentalVariogram, kinds: tuple[str, ...], weights: FloatArray, nugget: bool
+) -> Variogram:
+    if not nugget:
+        return fit_variogram(sample, kinds, nugget=0, sill=1, weights=weights, reach=_REACH)
     model = fit_variogram(sample, kinds, sill=1, weights=weights, reach=_REACH)
     # No lag can rule out a nugget this small, and without one a Gaussian model trusts close data
     # by orders of magnitude too much.

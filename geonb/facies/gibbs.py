@@ -1,0 +1,102 @@
+"""Latent values at the wells that give the observed facies, by Gibbs sampling."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geonb.arrays import FloatArray, IntArray
+from geonb.errors import InputError
+from geonb.facies.gibbs_kernels import sweep
+from geonb.facies.rule import TruncationRule
+from geonb.fields.precision import sparse_precision
+from geonb.fields.streams import Seed, generator
+from geonb.geostat.models import Variogram
+
+_TRIAL_POINTS = 2**14
+
+
+@dataclass(frozen=True, eq=False)
+class GibbsSampler:
+    """Draws ``(2, n)`` latent values from their Gaussian law, given the facies at ``n`` sites.
+
+    The law is held as a sparse inverse Cholesky factor, so a sweep costs a constant for each site.
+    """
+
+    rule: TruncationRule
+    facies: IntArray  # indices into the rule's codes
+    offsets: FloatArray  # (n, lines)
+    start: FloatArray  # (2, n), inside each site's facies
+    pointers: IntArray  # (fields, n + 1): the factors by column
+    rows: IntArray  # (fields, entries)
+    entries: FloatArray
+
+    @classmethod
+    def plan(
+        cls,
+        rule: TruncationRule,
+        models: tuple[Variogram, ...],
+        points: FloatArray,
+        facies: IntArray,
+        offsets: FloatArray,
+    ) -> "GibbsSampler":
+        factors = [sparse_precision(model, points) for model in models]
+        return cls(
+            rule,
+            facies,
+            np.ascontiguousarray(offsets),
+            _feasible(rule, facies, offsets),
+            np.array([factor.indptr for factor in factors], np.int64),
+            np.array([factor.indices for factor in factors], np.int32),
+            np.array([factor.data for factor in factors]),
+        )
+
+    def draw(self, seed: Seed, sweeps: int) -> FloatArray:
+        """The state of a new chain after ``sweeps`` passes over all sites."""
+        rng, values = generator(seed), self.start.copy()
+        fields, count = len(self.pointers), len(self.facies)
+        whitened = np.zeros((fields, count))
+        for field in range(fields):
+            repeated = np.repeat(values[field], np.diff(self.pointers[field]))
+            whitened[field] = np.bincount(self.rows[field], self.entries[field] * repeated, count)
+        for number in range(sweeps):
+            # Turned axes reach the regions of a facies that meet only at a corner, or not at all.
+            angle = rng.random() * math.pi if fields == 2 and number % 8 == 7 else 0.0
+            # Over-relaxed passes travel; a plain one now and then forgets how far out the chain is.
+            plain = number < 4 or number % 5 == 4
+            sweep(
+                self.pointers, self.rows, self.entries, self.rule.normals, self.offsets,
+                self.rule.table, self.facies, angle, plain, rng.random((count, fields)),
+                values, whitened,
+            )  # fmt: skip
+        return values
+
+
+def _feasible(rule: TruncationRule, facies: IntArray, offsets: FloatArray) -> FloatArray:
+    """For each site, a point of its facies that is near the origin."""
+    trials = np.random.default_rng(0).normal(size=(_TRIAL_POINTS, 2)) * 2.5
+    trials[:, rule.n_fields :] = 0
+    trials = trials[np.argsort(np.hypot(*trials.T))]
+    start = np.empty((len(facies), 2))
+    left, first = np.arange(len(facies)), 0
+    while len(left) and first < len(trials):
+        some = trials[first : first + max(1, min(2**20 // len(left), first + 16))]
+        hits = rule.indices(
+            *np.broadcast_to(some.T[:, None], (2, len(left), len(some))), offsets[left, None]
+        )
+        hits = hits == facies[left, None]
+        found = hits.any(axis=1)
+        start[left[found]] = some[hits[found].argmax(axis=1)]
+        left, first = left[~found], first + len(some)
+    for site in left:  # a sliver that the trial points missed
+        lines = np.column_stack([np.array(rule.lines)[:, 0], offsets[site]])
+        code = rule.codes[facies[site]]
+        regions = TruncationRule(lines, rule.regions).polygons(8).values()
+        centres = [corners.mean(axis=0) for each, corners in regions if each == code]
+        if not centres:
+            raise InputError(
+                f"Facies {code} is observed where the rule leaves it no room. Give it a "
+                "proportion above 0 there."
+            )
+        start[site] = centres[0]
+    return np.ascontiguousarray(start.T)

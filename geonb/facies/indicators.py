@@ -1,0 +1,78 @@
+"""The latent fields' variograms, from those of the facies' indicators."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special, stats
+from scipy.interpolate import RectBivariateSpline
+
+from geonb.arrays import FloatArray, IntArray
+from geonb.facies.rule import TruncationRule
+from geonb.geostat.experimental import ExperimentalVariogram
+from geonb.geostat.inference import AZIMUTHS, default_variogram, fit_unit_sill
+from geonb.geostat.models import Variogram
+
+# A correlation is the cosine of one of these. Indicator variograms are nearly linear in the angle.
+_ANGLES = np.linspace(0, 0.6 * np.pi, 13)
+_FINE_ANGLES = np.linspace(0, _ANGLES[-1], 241)
+
+
+def indicator_gamma(rule: TruncationRule, first: FloatArray, second: FloatArray) -> FloatArray:
+    """Each facies' indicator variogram for each pair of latent correlations: ``(facies, m, n)``."""
+    y1, y2, step1, step2 = special.ndtri(stats.qmc.Sobol(4, rng=0).random(2**15)).T
+    here, count = rule.indices(y1, y2), len(rule.codes)
+    gamma = np.empty((count, len(first), len(second)))
+    for i, j in np.ndindex(gamma.shape[1:]):
+        there = rule.indices(
+            first[i] * y1 + np.sqrt(1 - first[i] ** 2) * step1,
+            second[j] * y2 + np.sqrt(1 - second[j] ** 2) * step2,
+        )
+        changes = np.concatenate([here[here != there], there[here != there]])
+        gamma[:, i, j] = np.bincount(changes, minlength=count) / (2 * len(here))
+    return gamma
+
+
+def latent_samples(
+    rule: TruncationRule,
+    points: FloatArray,
+    facies: IntArray,
+    trend: FloatArray | None = None,
+    azimuth: tuple[float, ...] | None = None,
+) -> list[ExperimentalVariogram]:
+    """For each field, the gamma in each bin that best explains all the indicator variograms.
+
+    ``facies`` index the rule's codes. ``trend`` holds ``(n, facies)`` local proportions.
+    """
+    indicators = np.eye(len(rule.codes))[facies]
+    residuals = indicators - (indicators.mean(axis=0) if trend is None else trend)
+    present = np.flatnonzero(indicators.std(axis=0) > 0)
+    samples = [default_variogram(points, residuals[:, each], azimuth=azimuth) for each in present]
+    # In units of their sills, since the wells' proportions and the rule's may differ.
+    seen = np.array([sample.gamma for sample in samples]) / residuals.var(axis=0)[present, None]
+    shares = np.array(list(rule.proportions.values()))[present].clip(1e-6)
+    tables = indicator_gamma(rule, np.cos(_ANGLES), np.cos(_ANGLES))[present]
+    tables /= (shares * (1 - shares))[:, None, None]
+    fine = np.array(
+        [RectBivariateSpline(_ANGLES, _ANGLES, t)(_FINE_ANGLES, _FINE_ANGLES) for t in tables]
+    )
+    # The pull keeps a field that the facies hardly see near the other.
+    pull = 1e-3 * (_FINE_ANGLES[:, None] - _FINE_ANGLES) ** 2
+    gamma = np.full((2, seen.shape[1]), np.nan)
+    for each in np.flatnonzero(samples[0].pairs):
+        misfit = np.tensordot(shares, (fine - seen[:, each, None, None]) ** 2, axes=1) + pull
+        gamma[:, each] = 1 - np.cos(
+            _FINE_ANGLES[list(np.unravel_index(misfit.argmin(), pull.shape))]
+        )
+    return [replace(samples[0], gamma=values) for values in gamma[: rule.n_fields]]
+
+
+def infer_latent_variograms(
+    rule: TruncationRule, points: FloatArray, facies: IntArray, trend: FloatArray | None = None
+) -> tuple[Variogram, ...]:
+    """Unit-sill models without a nugget, one for each field that the rule uses."""
+    samples = latent_samples(rule, points, facies, trend)
+    sectors = latent_samples(rule, points, facies, trend, AZIMUTHS)
+    return tuple(
+        fit_unit_sill(sample, turned, len(points), nugget=False)[0]
+        for sample, turned in zip(samples, sectors, strict=True)
+    )

@@ -1,0 +1,17 @@
+"""Change of support for permeability: flow upscaling, power means, and their exponents."""
+
+from geonb.upscaling.blocks import CalibrationSettings
+from geonb.upscaling.calibration import Calibration
+from geonb.upscaling.design import wsp_design
+from geonb.upscaling.experiment import Experiment
+from geonb.upscaling.power import power_mean
+from geonb.upscaling.pressure import upscale
+
+__all__ = [
+    "Calibration",
+    "CalibrationSettings",
+    "Experiment",
+    "power_mean",
+    "upscale",
+    "wsp_design",
+]
