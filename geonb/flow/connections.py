@@ -1,0 +1,175 @@
+"""The one two-point-flux assembly, which every flow model shares. SI units.
+
+The flux from cell ``i`` to its neighbour ``j`` is ``T (p[i] - p[j]) / viscosity``, where ``T`` puts
+two half-transmissibilities in series: ``1 / T = 1 / (g[i] k[i]) + 1 / (g[j] k[j])``. The factors
+``g`` are face area over distance, so they are computed once for any number of realizations.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csr_array
+
+from geonb.arrays import FloatArray, IntArray, as_floats
+from geonb.errors import InputError
+from geonb.flow.sides import shared_sides
+from geonb.grids import Grid
+from geonb.grids.lattice import Lattice
+from geonb.grids.layered import Layered
+
+_Faces = tuple[IntArray, FloatArray, FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Connections:
+    """The faces between the active cells of a grid. Build them with `connect`.
+
+    ``cells`` is ``(m, 2)``, in the grid's numbering. ``halves`` is ``(m, 2)``: face area over the
+    distance from each of the two cells, in metres. ``directions`` is ``(m, dim)``: the squares of
+    the unit normal, which weigh a directional permeability. ``volumes`` are in cubic metres, also
+    in 2-D, and zero in inactive cells.
+
+    >>> connections = connect(Grid.cartesian((2, 1), spacing=10), thickness=3)
+    >>> connections.transmissibility([1.0, 3.0]).tolist()
+    [4.5]
+    """
+
+    grid: Grid
+    cells: IntArray
+    halves: FloatArray
+    directions: FloatArray
+    volumes: FloatArray
+
+    def half_transmissibilities(self, permeability: ArrayLike) -> FloatArray:
+        """``(m, 2)``, from one permeability, one a cell, or ``(n_cells, dim)`` along the axes."""
+        k = as_permeability(self.grid, permeability)
+        if k.ndim == 1:
+            return self.halves * k[self.cells]
+        across = np.zeros(self.halves.shape)
+        for axis in range(self.grid.dim):
+            across += self.directions[:, axis, None] * k[:, axis][self.cells]
+        return self.halves * across
+
+    def transmissibility(self, permeability: ArrayLike) -> FloatArray:
+        """``(m,)``, in cubic metres."""
+        first, second = self.half_transmissibilities(permeability).T
+        return np.asarray(first * (second / (first + second)))
+
+    def log_gradient(self, permeability: ArrayLike, by_transmissibility: FloatArray) -> FloatArray:
+        """Turn ``dJ/dT``, one a face, into ``dJ/d ln k``, one a cell, all directions scaled alike."""
+        halves = self.half_transmissibilities(permeability)
+        series = 1 / (1 / halves).sum(axis=1)
+        shares = (by_transmissibility * series**2)[:, None] / halves
+        return np.bincount(self.cells.ravel(), shares.ravel(), self.grid.n_cells).astype(float)
+
+    def matrix(self, transmissibility: FloatArray) -> csr_array:
+        """The symmetric ``A`` for which ``A @ p`` is each cell's outflow. Inactive rows are zero."""
+        return laplacian(self.cells, transmissibility, self.grid.n_cells)
+
+
+def laplacian(pairs: IntArray, conductances: FloatArray, count: int) -> csr_array:
+    """The matrix of net outflows from ``count`` nodes, linked in ``(m, 2)`` pairs."""
+    first, second = pairs.T.astype(np.int32)
+    nodes = np.arange(count, dtype=np.int32)
+    diagonal = np.bincount(first, conductances, count) + np.bincount(second, conductances, count)
+    places = np.concatenate([second, nodes, first]), np.concatenate([first, nodes, second])
+    values = np.concatenate([-conductances, diagonal, -conductances])
+    return coo_array((values, places), shape=(count, count)).tocsr()
+
+
+def as_cell_values(grid: Grid, values: ArrayLike, name: str) -> FloatArray:
+    """One positive number a cell, from one or from ``n_cells``. Inactive cells may hold anything."""
+    array = as_floats(values, name)
+    if array.shape not in ((), (grid.n_cells,)):
+        raise InputError(
+            f"{name} must be one number or {grid.n_cells:,}, one a cell, not shape {array.shape}."
+        )
+    return _positive(grid, np.broadcast_to(array, grid.n_cells), name)
+
+
+def as_permeability(grid: Grid, permeability: ArrayLike) -> FloatArray:
+    """``(n_cells,)`` if isotropic, or ``(n_cells, dim)``; positive in every active cell."""
+    k = as_floats(permeability, "permeability")
+    if k.ndim < 2:
+        return as_cell_values(grid, k, "permeability")
+    if k.shape not in ((1, grid.dim), (grid.n_cells, grid.dim)):
+        raise InputError(
+            f"A directional permeability must have shape ({grid.n_cells}, {grid.dim}), "
+            f"one row a cell, not {k.shape}."
+        )
+    return _positive(grid, np.broadcast_to(k, (grid.n_cells, grid.dim)), "permeability")
+
+
+def _positive(grid: Grid, values: FloatArray, name: str) -> FloatArray:
+    sound = ((values > 0) & (values < np.inf)).reshape(grid.n_cells, -1)
+    if not sound.all() and (wrong := grid.active & ~sound.all(axis=1)).any():
+        cell = wrong.argmax()
+        raise InputError(
+            f"{name} is {values[cell]} in cell {cell}, but must be positive and finite. "
+            "Mend it, or make the cell inactive."
+        )
+    return values
+
+
+def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
+    """The connections of a Cartesian or layered grid. A 2-D one takes a ``thickness`` (1 m).
+
+    Distances are measured square to each face, from a Voronoi cell's generator or any other cell's
+    centroid. Layers that pinch out do not block flow between their neighbours.
+    """
+    if grid.dim == 3 and thickness is not None:
+        raise InputError("thickness is for 2-D grids. Leave it out: these cells have their own.")
+    depth = as_cell_values(grid, 1.0 if thickness is None else thickness, "thickness")
+    if grid.lattice is not None:
+        cells, halves, directions = _box_faces(grid.lattice)
+    elif grid.layered is not None:
+        cells, halves, directions = _prism_faces(grid.layered)
+    else:
+        raise InputError(
+            "Flow needs a Cartesian or layered grid, and this mesh has no layers. "
+            "Build it with Grid.cartesian, voronoi, triangular or from_polygons."
+        )
+    if thickness is not None:
+        halves *= depth[cells]
+    if not grid.active.all() or not (halves > 0).all():
+        kept = (grid.active[cells] & (halves > 0)).all(axis=1)
+        cells, halves, directions = cells[kept], halves[kept], directions[kept]
+    volumes = np.where(grid.active, grid.volumes * depth, 0.0)
+    return Connections(grid, cells, halves, directions, volumes)
+
+
+def _box_faces(lattice: Lattice) -> _Faces:
+    numbers = np.arange(math.prod(lattice.shape)).reshape(lattice.shape[::-1])
+    pairs = []
+    for axis, size in enumerate(lattice.shape):
+        lower = numbers.take(np.arange(size - 1), axis=-1 - axis).ravel()
+        pairs.append(np.column_stack([lower, lower + math.prod(lattice.shape[:axis])]))
+    counts = [len(part) for part in pairs]
+    factors = 2 * math.prod(lattice.spacing) / np.square(lattice.spacing)
+    halves = np.repeat(np.column_stack([factors, factors]), counts, axis=0)
+    return np.concatenate(pairs), halves, np.repeat(np.eye(lattice.dim), counts, axis=0)
+
+
+def _prism_faces(layered: Layered) -> _Faces:
+    plan, layers = layered.tessellation, layered.n_layers
+    sides = shared_sides(plan)
+    with np.errstate(invalid="ignore"):
+        rises = np.diff(layered.surfaces, axis=0)[layered.ranks]
+    heights = rises[:, sides.ends].mean(axis=-1) if layered.per_vertex else rises[:, sides.polygons]
+    cells = (len(plan) * np.arange(layers)[:, None, None] + sides.polygons).reshape(-1, 2)
+    halves = (heights * sides.lengths[:, None] / sides.distances).reshape(-1, 2)
+    directions = np.zeros((len(cells), layered.dim))
+    directions[:, :2] = np.tile(sides.normals**2, (layers, 1))
+    if layers == 1:
+        return cells, halves, directions
+    polygon, layer = np.nonzero(layered.volumes.reshape(layers, -1).T != 0)
+    column, touching = layer * len(plan) + polygon, polygon[1:] == polygon[:-1]
+    stacked = np.column_stack([column[:-1], column[1:]])[touching]
+    vertical = 2 * plan.areas[stacked % len(plan)] ** 2 / layered.volumes[stacked]
+    return (
+        np.concatenate([cells, stacked]),
+        np.concatenate([halves, vertical]),
+        np.concatenate([directions, np.tile([0.0, 0.0, 1.0], (len(stacked), 1))]),
+    )
