@@ -2,5 +2,6 @@
 
 from geonb.facies.plurigaussian import Plurigaussian
 from geonb.facies.rule import TruncationRule
+from geonb.facies.transition import TransitionZone
 
-__all__ = ["Plurigaussian", "TruncationRule"]
+__all__ = ["Plurigaussian", "TransitionZone", "TruncationRule"]
