@@ -1,0 +1,106 @@
+"""The look that every figure shares."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import colorcet
+from bokeh import palettes
+from bokeh.models import ColorBar, Legend
+
+from geonb_widgets.offline import set_up
+
+Figure: TypeAlias = Any  # a HoloViews element or overlay; HoloViews ships no types
+Limits: TypeAlias = tuple[float | None, float | None]
+
+# Okabe and Ito's colours, then Tol's muted ones: both are made for colour-blind readers.
+PALETTE = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9",
+    "#332288", "#999933", "#882255", "#44aa99", "#666666", "#ddcc77",
+)  # fmt: skip
+_FACIES = (
+    "#8c8c8c", "#f0c75e", "#0072b2", "#009e73", "#d55e00", "#cc79a7",
+    "#56b4e9", "#332288", "#999933", "#882255", "#a6dbc9", "#4d3319",
+)  # fmt: skip
+SEQUENTIAL = list(palettes.Viridis256)
+DIVERGING = list(colorcet.CET_D1)
+INK = "#1f2933"
+PAGE_WIDTH = 860
+
+set_up()
+
+
+def plain(text: object) -> str:
+    """Text that Bokeh draws as it is: an invisible joiner breaks each TeX delimiter."""
+    return str(text).replace("$", "$\u2060").replace("\\", "\\\u2060")
+
+
+def facies_colors(codes: Iterable[int]) -> dict[int, str]:
+    """A colour for each code. Codes 0 to 11 keep theirs whatever other codes are present.
+
+    >>> facies_colors([1, 2])[2] == facies_colors([2, 3, 50])[2]
+    True
+    """
+    ordered = sorted({int(code) for code in codes})
+    colors = {code: _FACIES[code] for code in ordered if 0 <= code < len(_FACIES)}
+    for code in ordered:
+        if code not in colors:
+            turn = [_FACIES[(code + step) % len(_FACIES)] for step in range(len(_FACIES))]
+            colors[code] = next((color for color in turn if color not in colors.values()), turn[0])
+    return dict(sorted(colors.items()))
+
+
+def dress(figure: Any) -> Any:
+    """Give a Bokeh figure the shared fonts and lines, and return it."""
+    figure.toolbar.update(logo=None, autohide=True)
+    figure.outline_line_color = "#c5ccd3"
+    if figure.title is not None:
+        figure.title.update(text_font_size="13px", text_color=INK)
+    for axis in figure.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px")
+        axis.update(axis_label_text_color=INK, axis_line_color=None, minor_tick_line_color=None)
+        axis.update(major_tick_line_color="#9aa5b1", major_tick_in=0, major_tick_out=4)
+    for grid in figure.grid:
+        grid.grid_line_color = "#eef1f4"
+    for part in figure.center + figure.right + figure.below + figure.above:
+        if isinstance(part, Legend):
+            part.update(label_text_font_size="11px", border_line_color=None, padding=4, margin=4)
+            part.update(background_fill_alpha=0.75, spacing=0, glyph_height=16, label_height=16)
+        elif isinstance(part, ColorBar):
+            part.update(title_text_font_style="normal", title_text_font_size="12px", padding=6)
+            part.update(bar_line_color=None, major_tick_line_color=None, width=12)
+    return figure
+
+
+def styled(
+    figure: Figure,
+    *,
+    x: str = "",
+    y: str = "",
+    title: str = "",
+    logx: bool = False,
+    logy: bool = False,
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    legend: str | None = None,
+    frame: tuple[int, int] | None = None,
+) -> Figure:
+    """A HoloViews element or overlay in the shared look.
+
+    ``legend`` is a corner such as "top_left", or "right". ``frame`` fixes the pixels inside the
+    axes, as a map needs.
+    """
+    options: dict[str, object] = {"width": 620, "height": 330}
+    if frame is not None:
+        options = {"frame_width": frame[0], "frame_height": frame[1]}
+    options |= {"xlabel": plain(x), "ylabel": plain(y), "logx": logx, "logy": logy}
+    options["title"] = plain(title).replace("{", "{{").replace("}", "}}")
+    options |= {"xlim": xlim} if xlim else {}
+    options |= {"ylim": ylim} if ylim else {}
+    options |= {"legend_position": legend} if legend else {}
+    # No wheel zoom unless chosen, as it would trap a reader who scrolls past.
+    options |= {"active_tools": [], "shared_axes": False, "show_grid": frame is None}
+    return figure.opts(hooks=[_finish], **options)
+
+
+def _finish(plot: Any, element: Figure) -> None:
+    dress(plot.state)

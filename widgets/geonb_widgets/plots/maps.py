@@ -1,0 +1,199 @@
+"""Maps of arrays and of grids."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, FixedTicker
+from numpy.typing import ArrayLike
+
+from geonb.arrays import FloatArray, IntArray, as_floats, as_points, as_values
+from geonb.errors import InputError, check_count
+from geonb.grids import Grid
+from geonb.grids.layered import Layered
+from geonb_widgets.plots.look import (
+    DIVERGING,
+    INK,
+    SEQUENTIAL,
+    Figure,
+    facies_colors,
+    plain,
+    styled,
+)
+
+Facies = bool | Iterable[int] | Mapping[int, str]
+Wells = ArrayLike | Mapping[str, ArrayLike]
+_MOST_POLYGONS = 2500
+_PIXELS = 400  # along the longer side of a raster
+# Plain numbers, where Bokeh would write powers or 1.000e+4.
+LOG_TICKS = """const size = Math.abs(tick), short = Number(tick.toPrecision(3))
+return size >= 1e6 || (size > 0 && size < 1e-3) ? short.toExponential() : String(short)"""
+
+
+@dataclass(frozen=True)
+class _Coloring:
+    label: str
+    log: bool
+    facies: Facies
+    limits: tuple[float, float] | None
+    diverging: bool
+
+    def of(self, values: FloatArray) -> tuple[FloatArray, dict[str, object]]:
+        """The numbers to draw, and the options that colour them."""
+        values = np.where(np.isfinite(values) & ((values > 0) | (not self.log)), values, np.nan)
+        known = values[~np.isnan(values)]
+        bar: dict[str, object] = {"title": plain(self.label)}
+        options = {"colorbar": True, "colorbar_opts": bar, "clipping_colors": {"NaN": "#00000000"}}
+        if self.facies is not False:
+            listed = () if self.facies is True else self.facies
+            colors = facies_colors([*listed, *np.unique(known)] or [0])
+            names = listed if isinstance(listed, Mapping) else {}
+            texts = {rank: plain(names.get(code, code)) for rank, code in enumerate(colors)}
+            bar |= {"ticker": FixedTicker(ticks=list(texts)), "major_label_overrides": texts}
+            ranks = np.where(np.isnan(values), np.nan, np.searchsorted(list(colors), values))
+            return ranks, options | {"cmap": [*colors.values()], "clim": (-0.5, len(colors) - 0.5)}
+        low, high = self.limits or ((known.min(), known.max()) if len(known) else (1.0, 1.0))
+        if self.diverging and self.limits is None and not self.log:
+            low, high = -max(-low, high), max(-low, high)
+        if low == high:
+            low, high = (low / 2, high * 2) if self.log else (low - 0.5, high + 0.5)
+        if self.log:
+            bar["formatter"] = CustomJSTickFormatter(code=LOG_TICKS)
+        palette = DIVERGING if self.diverging else SEQUENTIAL
+        return values, options | {"cmap": palette, "clim": (low, high), "logz": self.log}
+
+
+def image(
+    array: ArrayLike,
+    *,
+    spacing: ArrayLike = 1.0,
+    origin: ArrayLike = (0.0, 0.0),
+    label: str = "",
+    title: str = "",
+    log: bool = False,
+    facies: Facies = False,
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    wells: Wells | None = None,
+    x: str = "x (m)",
+    y: str = "y (m)",
+) -> Figure:
+    """An ``(nx, ny)`` array, whose first axis is x and whose lowest corner is at ``origin``.
+
+    ``label`` names the colours. ``facies`` is True, the codes, or their names by code. ``wells``
+    are points, or points by name. A picture thinner than 1 to 4 is stretched to that.
+    """
+    values = as_floats(array, "array")
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"array must have shape (nx, ny), not {values.shape}.")
+    low = as_floats(origin, "origin")
+    bounds = np.array([low, low + as_floats(spacing, "spacing") * values.shape])
+    rows, columns = (_centers(0, n, min(n, _PIXELS)).astype(int) for n in values.shape)
+    coloring = _Coloring(label, log, facies, limits, diverging)
+    return _map(
+        _raster(values[np.ix_(rows, columns)], bounds, coloring), bounds, wells, title, x, y
+    )
+
+
+def layer_map(
+    grid: Grid,
+    values: ArrayLike,
+    layer: int | None = None,
+    *,
+    label: str = "",
+    title: str = "",
+    log: bool = False,
+    facies: Facies = False,
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    wells: Wells | None = None,
+    x: str = "x (m)",
+    y: str = "y (m)",
+) -> Figure:
+    """One value a cell, in a ``layer`` counted from the base (the top one). Options as `image`.
+
+    Thousands of polygons are drawn as a raster, so the figure is small for a grid of any size.
+    A grid without layers is cut at half its height.
+    """
+    cells = np.where(grid.active, as_values(values, grid.n_cells), np.nan)
+    coloring = _Coloring(label, log, facies, limits, diverging)
+    bounds, layered = grid.bounds[:, :2], grid.layered
+    if layered is not None:
+        layer = layered.n_layers - 1 if layer is None else layer
+        check_count("layer", layer, least=0, most=layered.n_layers - 1)
+        cells = cells.reshape(layered.n_layers, -1)[layered.ranks[layer]]
+    if grid.lattice is not None and max(grid.lattice.shape[:2]) <= _PIXELS:
+        element = _raster(cells.reshape(-1, grid.lattice.shape[0]).T, bounds, coloring)
+    elif layered is not None and len(cells) <= _MOST_POLYGONS:
+        element = _polygons(layered, cells, coloring)
+    else:
+        element = _raster(np.append(cells, np.nan)[_pixel_owners(grid)], bounds, coloring)
+    return _map(element, bounds, wells, title, x, y)
+
+
+def _centers(low: float, high: float, count: int) -> FloatArray:
+    return low + (np.arange(count) + 0.5) * (high - low) / count
+
+
+def _pixel_owners(grid: Grid) -> IntArray:
+    """The polygon under each pixel, or without layers the cell; -1 where there is none."""
+    low, high = grid.bounds
+    size = (high - low)[:2]
+    shape = np.maximum(_PIXELS * size / size.max(), _PIXELS / 4).astype(int)
+    axes = [_centers(low[axis], high[axis], shape[axis]) for axis in range(2)]
+    pixels = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+    if grid.layered is None:
+        level = np.full(len(pixels), (low[2] + high[2]) / 2)
+        return grid.locate(np.column_stack([pixels, level])).reshape(shape)
+    plan = grid.layered.tessellation
+    rows, polygons = Layered(plan).holders(pixels, np.ones(len(plan), bool))
+    owners = np.full(len(pixels), -1)
+    owners[rows] = polygons
+    return owners.reshape(shape)
+
+
+def _raster(values: FloatArray, bounds: FloatArray, coloring: _Coloring) -> Figure:
+    numbers, options = coloring.of(values)
+    pixels = numbers.T[::-1].astype(np.float32)
+    return hv.Image(pixels, bounds=tuple(bounds.ravel().tolist()), rtol=1.0).opts(**options)
+
+
+def _polygons(layered: Layered, values: FloatArray, coloring: _Coloring) -> Figure:
+    numbers, options = coloring.of(values)
+    plan = layered.tessellation
+    rings = np.split(plan.vertices[plan.indices], plan.offsets[1:-1])
+    shapes = [{"x": r[:, 0], "y": r[:, 1], "z": z} for r, z in zip(rings, numbers, strict=True)]
+    element = hv.Polygons(shapes, vdims="z")
+    return element.opts(color="z", line_color="white", line_alpha=0.35, line_width=0.5, **options)
+
+
+def _map(
+    element: Figure, bounds: FloatArray, wells: Wells | None, title: str, x: str, y: str
+) -> Figure:
+    layers = [element]
+    if wells is not None and np.size(wells):
+        places = as_points([*wells.values()] if isinstance(wells, Mapping) else wells, "wells")
+        heads = np.unique(places[:, :2], axis=0)[:: len(places) // 20_000 + 1]
+        size = 7 if len(heads) <= 50 else 3
+        layers.append(hv.Scatter(heads).opts(fill_color="white", line_color=INK, size=size))
+        if isinstance(wells, Mapping):
+            texts = hv.Labels((*places[:, :2].T, [plain(name) for name in wells]), ["x", "y"], "t")
+            layers.append(texts.opts(backend_opts=_NAME_TAGS))
+    width, height = bounds[1] - bounds[0]
+    aspect = float(np.clip(width / height, 1 / 4, 4))
+    frame = (round(min(500, 330 * aspect)), round(min(330, 500 / aspect)))
+    xlim, ylim = map(tuple, bounds.T.tolist())
+    figure = styled(hv.Overlay(layers), x=x, y=y, title=title, xlim=xlim, ylim=ylim, frame=frame)
+    whole = BasicTickFormatter(power_limit_high=8)
+    return figure.opts(xformatter=whole, yformatter=whole, xticks=4, yticks=4, show_legend=False)
+
+
+_NAME_TAGS = {
+    "glyph.text_font_size": "11px",
+    "glyph.text_color": INK,
+    "glyph.y_offset": -13,
+    "glyph.background_fill_color": "white",
+    "glyph.background_fill_alpha": 0.75,
+    "glyph.padding": 1,
+}
