@@ -1,0 +1,154 @@
+"""The exponents of a calibration, and the evidence of one experiment."""
+
+from collections.abc import Mapping
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import CustomJSTickFormatter, FixedTicker
+from numpy.typing import ArrayLike
+
+from geonb.arrays import FloatArray
+from geonb.errors import check_choice
+from geonb.upscaling import Calibration, Experiment
+from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
+from geonb.upscaling.experiment import TRIALS
+from geonb_widgets.plots import charts
+from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, plain, styled
+from geonb_widgets.plots.maps import LOG_TICKS
+
+_AXES = ("major", "minor", "vertical")
+_PIXELS = 48
+
+
+def size_labels(dim: int, length: str = "m") -> tuple[str, str]:
+    """The names of the two axes of cell size."""
+    names = ("Cell width", "Cell thickness") if dim == 3 else ("Major length", "Minor length")
+    return f"{names[0]} ({length})", f"{names[1]} ({length})"
+
+
+def surface(
+    calibration: Calibration,
+    direction: str | None = None,
+    *,
+    cells: ArrayLike | None = None,
+    proportions: ArrayLike | None = None,
+    length: str = "m",
+    title: str | None = None,
+) -> Figure:
+    """ω over cell sizes, under the experiments (discs of their own ω) and ``(n, dim)`` cells (dots).
+
+    ``direction`` is "horizontal", "major", "minor" or "vertical". With facies, each size shows its
+    experiment that is nearest to the ``proportions``.
+    """
+    atlas = Atlas(calibration)
+    names = list(atlas.directions)
+    direction = direction or names[0]
+    check_choice("direction", direction, dict.fromkeys(["horizontal", *names]))
+    columns = [names.index(direction)] if direction in names else [0, 1]
+    tried = places(atlas.sizes)
+    spots = np.empty((0, 2)) if cells is None else distinct_places(cells)
+    limits = limits_around(tried, spots)
+    omega = atlas.surface(limits, proportions, _PIXELS)[..., columns].mean(axis=-1)
+    shown = atlas.representatives(proportions)
+    colors = {"cmap": DIVERGING, "clim": (-1, 1)}
+    edges = np.geomspace(limits[0], limits[1], _PIXELS + 1).T
+    mesh = hv.QuadMesh((*edges, omega.T.astype(np.float32)), vdims="omega").opts(
+        colorbar=True, colorbar_opts={"title": "ω"}, line_color=hv.dim("omega"), **colors
+    )
+    dots = hv.Points(spots).opts(color=INK, size=2, alpha=0.45, line_alpha=0)
+    discs = hv.Points((*tried[shown].T, atlas.omega[shown][:, columns].mean(axis=1)), vdims="omega")
+    discs.opts(color="omega", size=11, line_color=INK, tools=["hover"], **colors)
+    x, y = size_labels(atlas.sizes.shape[1], length)
+    xlim, ylim = map(tuple, limits.T.tolist())
+    title = f"ω {direction}" if title is None else title
+    figure = styled(
+        mesh * dots * discs,
+        x=x,
+        y=y,
+        title=title,
+        logx=True,
+        logy=True,
+        xlim=xlim,
+        ylim=ylim,
+        frame=(330, 290),
+    )
+    plainly = CustomJSTickFormatter(code=LOG_TICKS)
+    xticks, yticks = (_round_ticks(*ends) for ends in limits.T)
+    return figure.opts(xformatter=plainly, yformatter=plainly, xticks=xticks, yticks=yticks)
+
+
+def _round_ticks(low: float, high: float) -> FixedTicker:
+    leads = [1, 2, 5] if high < 300 * low else [1]
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+    return FixedTicker(ticks=[t for t in np.outer(powers, leads).ravel() if low <= t <= high])
+
+
+def error_curve(experiment: Experiment, *, title: str = "") -> Figure:
+    """The error of the power mean against its exponent, with the best one marked on each axis."""
+    names = _AXES[: len(experiment.size)]
+    labels = [f"{name}, ω = {best:.2f}" for name, best in zip(names, experiment.omega, strict=True)]
+    errors = experiment.errors(TRIALS[::4])
+    return charts.curves(
+        {label: (TRIALS[::4], errors[:, axis]) for axis, label in enumerate(labels)},
+        points={
+            label: ([experiment.omega[axis]], [experiment.residual[axis]])
+            for axis, label in enumerate(labels)
+        },
+        x="Exponent ω",
+        y="RMS error of ln K",
+        title=title,
+        ylim=(0, None),
+    )
+
+
+def _pairs(
+    experiment: Experiment, omega: ArrayLike | None, axis: int | None
+) -> Mapping[str, tuple[FloatArray, FloatArray]]:
+    exponents = np.broadcast_to(experiment.omega if omega is None else omega, len(experiment.size))
+    flow, power = np.exp(experiment.flow), np.exp(experiment.power(exponents))
+    axes = range(len(exponents)) if axis is None else [axis]
+    return {_AXES[each]: (flow[:, each], power[:, each]) for each in axes}
+
+
+def _with_unit(text: str, unit: str) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def crossplot(
+    experiment: Experiment,
+    axis: int | None = None,
+    *,
+    omega: ArrayLike | None = None,
+    unit: str = "",
+    title: str = "",
+) -> Figure:
+    """Each block's power mean against its flow permeability, along one ``axis`` or all.
+
+    ``omega`` is one exponent or one an axis; by default the experiment's best.
+    """
+    pairs = _pairs(experiment, omega, axis)
+    x, y = _with_unit("K from flow", unit), _with_unit("Power mean", unit)
+    ends = [np.min(list(pairs.values())), np.max(list(pairs.values()))]
+    line = hv.Curve((ends, ends)).opts(color=INK, line_width=1, line_dash="dashed")
+    cloud = charts.curves(points=pairs, x=x, y=y, logx=True, logy=True)
+    figure = styled(cloud * line, x=x, y=y, title=title, logx=True, logy=True, legend="top_left")
+    return figure.opts(width=400, height=370, padding=0.04, show_legend=len(pairs) > 1)
+
+
+def cdfs(
+    experiment: Experiment,
+    axis: int | None = None,
+    *,
+    omega: ArrayLike | None = None,
+    unit: str = "",
+    title: str = "",
+) -> Figure:
+    """The distributions of flow permeability (solid) and of the power mean (dashed)."""
+    layers = []
+    for (name, pair), color in zip(_pairs(experiment, omega, axis).items(), PALETTE, strict=False):
+        ranks = (np.arange(len(pair[0])) + 0.5) / len(pair[0])
+        for values, source, dash in zip(pair, ("flow", "power"), ("solid", "dashed"), strict=True):
+            line = hv.Curve((np.sort(values), ranks), label=plain(f"{name}, {source}"))
+            layers.append(line.opts(color=color, line_dash=dash, line_width=1.5))
+    x, y = _with_unit("K", unit), "Cumulative probability"
+    return styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="bottom_right")
