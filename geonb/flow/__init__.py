@@ -1,6 +1,16 @@
 """Flow between wells by two-point fluxes, on Cartesian and layered grids. SI units."""
 
 from geonb.flow.connections import Connections, connect
+from geonb.flow.steady import SteadyFlow, steady_flow
+from geonb.flow.tracer import Breakthrough, tracer_test
 from geonb.flow.wells import Well
 
-__all__ = ["Connections", "Well", "connect"]
+__all__ = [
+    "Breakthrough",
+    "Connections",
+    "SteadyFlow",
+    "Well",
+    "connect",
+    "steady_flow",
+    "tracer_test",
+]

@@ -7,6 +7,7 @@ two half-transmissibilities in series: ``1 / T = 1 / (g[i] k[i]) + 1 / (g[j] k[j
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from geonb.flow.sides import shared_sides
 from geonb.grids import Grid
 from geonb.grids.lattice import Lattice
 from geonb.grids.layered import Layered
+from geonb.jit import kernel
 
 _Faces = tuple[IntArray, FloatArray, FloatArray]
 
@@ -42,6 +44,15 @@ class Connections:
     directions: FloatArray
     volumes: FloatArray
 
+    @cached_property
+    def plan(self) -> Grid:
+        """The grid seen from above: one polygon a column of cells."""
+        if (box := self.grid.lattice) is not None:
+            return Grid.cartesian(box.shape[:2], box.spacing[:2], box.origin[:2])
+        assert self.grid.layered is not None
+        flat = Layered(self.grid.layered.tessellation)
+        return Grid(flat, flat.tessellation.areas > 0, {})
+
     def half_transmissibilities(self, permeability: ArrayLike) -> FloatArray:
         """``(m, 2)``, from one permeability, one a cell, or ``(n_cells, dim)`` along the axes."""
         k = as_permeability(self.grid, permeability)
@@ -54,19 +65,37 @@ class Connections:
 
     def transmissibility(self, permeability: ArrayLike) -> FloatArray:
         """``(m,)``, in cubic metres."""
-        first, second = self.half_transmissibilities(permeability).T
-        return np.asarray(first * (second / (first + second)))
+        k = np.array(as_permeability(self.grid, permeability), order="C")
+        result = np.empty(len(self.cells))
+        _in_series(self.cells, self.halves, self.directions, k.reshape(len(k), -1), result)
+        return result
 
     def log_gradient(self, permeability: ArrayLike, by_transmissibility: FloatArray) -> FloatArray:
-        """Turn ``dJ/dT``, one a face, into ``dJ/d ln k``, one a cell, all directions scaled alike."""
+        """Turn ``dJ/dT`` of each face into ``dJ/d ln k`` of each cell, all axes scaled alike."""
         halves = self.half_transmissibilities(permeability)
         series = 1 / (1 / halves).sum(axis=1)
         shares = (by_transmissibility * series**2)[:, None] / halves
         return np.bincount(self.cells.ravel(), shares.ravel(), self.grid.n_cells).astype(float)
 
     def matrix(self, transmissibility: FloatArray) -> csr_array:
-        """The symmetric ``A`` for which ``A @ p`` is each cell's outflow. Inactive rows are zero."""
+        """The symmetric ``A`` for which ``A @ p`` is each cell's outflow, 0 if inactive."""
         return laplacian(self.cells, transmissibility, self.grid.n_cells)
+
+
+@kernel
+def _in_series(
+    cells: IntArray, halves: FloatArray, directions: FloatArray, k: FloatArray, result: FloatArray
+) -> None:
+    for face in range(len(cells)):
+        resistance = 0.0
+        for half in range(2):
+            across = k[cells[face, half], 0]
+            if k.shape[1] > 1:
+                across *= directions[face, 0]
+                for axis in range(1, k.shape[1]):
+                    across += directions[face, axis] * k[cells[face, half], axis]
+            resistance += 1 / (halves[face, half] * across)
+        result[face] = 1 / resistance
 
 
 def laplacian(pairs: IntArray, conductances: FloatArray, count: int) -> csr_array:
@@ -80,7 +109,7 @@ def laplacian(pairs: IntArray, conductances: FloatArray, count: int) -> csr_arra
 
 
 def as_cell_values(grid: Grid, values: ArrayLike, name: str) -> FloatArray:
-    """One positive number a cell, from one or from ``n_cells``. Inactive cells may hold anything."""
+    """One positive number a cell, from one or ``n_cells``. Inactive cells may hold anything."""
     array = as_floats(values, name)
     if array.shape not in ((), (grid.n_cells,)):
         raise InputError(
@@ -137,6 +166,7 @@ def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
         kept = (grid.active[cells] & (halves > 0)).all(axis=1)
         cells, halves, directions = cells[kept], halves[kept], directions[kept]
     volumes = np.where(grid.active, grid.volumes * depth, 0.0)
+    cells, halves = np.ascontiguousarray(cells), np.ascontiguousarray(halves)
     return Connections(grid, cells, halves, directions, volumes)
 
 

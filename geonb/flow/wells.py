@@ -13,7 +13,6 @@ from geonb.errors import InputError, blaming, check_count
 from geonb.flow.connections import Connections, as_permeability
 from geonb.flow.sides import edge_geometry
 from geonb.grids import Grid
-from geonb.grids.layered import Layered
 from geonb.grids.ragged import owners, take_rows
 
 
@@ -82,7 +81,7 @@ def perforate(
     names = [well.name for well in wells]
     if not names or len(set(names)) < len(names):
         raise InputError(f"wells must be one or more, each with a name of its own, not {names}.")
-    columns = [_open_cells(grid, well) for well in wells]
+    columns = [_open_cells(grid, connections.plan, well) for well in wells]
     owner = np.repeat(np.arange(len(wells)), [len(column) for column in columns])
     cells = np.concatenate(columns)
     kx, ky = (k[cells], k[cells]) if k.ndim == 1 else k[cells, :2].T
@@ -98,21 +97,14 @@ def perforate(
     if resistance.min() <= 0:
         worst = resistance.argmin()
         raise InputError(
-            f"Well {names[owner[worst]]!r} is too wide for cell {cells[worst]}: radius × exp(-skin) "
-            f"must be under {reach[worst]:.3g} m. Use larger cells there, or a smaller radius."
+            f"Well {names[owner[worst]]!r} is too wide for cell {cells[worst]}: its radius times "
+            f"exp(-skin) must be under {reach[worst]:.3g} m. Use larger cells or a smaller radius."
         )
     heights = connections.volumes[cells] / areas
     return Perforations(owner, cells, 2 * np.pi * np.sqrt(kx * ky) * heights / resistance)
 
 
-def _open_cells(grid: Grid, well: Well) -> IntArray:
-    if grid.lattice is not None:
-        box = grid.lattice
-        plan = Grid.cartesian(box.shape[:2], box.spacing[:2], box.origin[:2])
-    else:
-        assert grid.layered is not None
-        flat = Layered(grid.layered.tessellation)
-        plan = Grid(flat, flat.tessellation.areas > 0, {})
+def _open_cells(grid: Grid, plan: Grid, well: Well) -> IntArray:
     polygon = plan.locate([well.position])[0]
     if polygon < 0:
         raise InputError(f"Well {well.name!r} at {well.position} is outside the grid. Move it.")
