@@ -31,6 +31,17 @@ if TYPE_CHECKING:
     )
     from geonb.grids import Grid
     from geonb.io import export, read_grid, read_table
+    from geonb.study import (
+        Facies,
+        Property,
+        Sampling,
+        Simulation,
+        Statistics,
+        Study,
+        Wells,
+        open_run,
+        simulate,
+    )
     from geonb.upscaling import Calibration, CalibrationSettings, power_mean, upscale
 
 __all__ = [
@@ -39,6 +50,7 @@ __all__ = [
     "CalibrationSettings",
     "Empirical",
     "Exponential",
+    "Facies",
     "Gaussian",
     "GaussianField",
     "GeonbWarning",
@@ -48,18 +60,26 @@ __all__ = [
     "Lognormal",
     "Matern",
     "Normal",
+    "Property",
+    "Sampling",
+    "Simulation",
     "Spherical",
+    "Statistics",
+    "Study",
     "TruncationRule",
     "Variogram",
+    "Wells",
     "decluster",
     "experimental_variogram",
     "export",
     "fit_variogram",
     "krige",
     "normal_scores",
+    "open_run",
     "power_mean",
     "read_grid",
     "read_table",
+    "simulate",
     "units",
     "upscale",
 ]

@@ -37,11 +37,11 @@ def noting_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
-    """Put ``place`` in front of any `InputError` raised inside."""
+    """Put ``place``, unless it is empty, in front of any `InputError` raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
 def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:

@@ -60,6 +60,11 @@ class Fabric:
     def axes(self) -> FloatArray:
         return principal_axes(self.azimuth, self.dip, len(self.shortest))
 
+    @property
+    def rotated(self) -> bool:
+        """Whether the axes are other than (x, y, z)."""
+        return (self.azimuth, self.dip) != (90, 0)
+
     def voxel_shape(self, size: FloatArray, settings: CalibrationSettings) -> tuple[IntArray, bool]:
         """Voxels along each axis of a box, and whether the budget made them too few."""
         wanted = settings.resolution * size / self.shortest

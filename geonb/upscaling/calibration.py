@@ -17,6 +17,7 @@ from geonb.errors import InputError
 from geonb.files import replacing
 from geonb.upscaling.blocks import CalibrationSettings, Fabric
 from geonb.upscaling.experiment import Experiment
+from geonb.upscaling.power import log_power_means
 from geonb.upscaling.surface import Surface, coordinates
 
 FORMAT_VERSION = 1
@@ -50,7 +51,7 @@ class Calibration:
     def look_up(
         self, sizes: ArrayLike, proportions: ArrayLike | None, stretch: ArrayLike
     ) -> tuple[FloatArray, IntArray]:
-        """As `exponents`, with each box's nearest site of the surface, which `correct` takes."""
+        """As `exponents`, with each box's nearest site of the surface, which `average` takes."""
         boxes, dim = as_floats(sizes, "sizes"), len(self.fabric.shortest)
         if boxes.shape[-1:] != (dim,) or not (boxes > 0).all():
             raise InputError(f"sizes must be positive, with shape (..., {dim}).")
@@ -86,14 +87,23 @@ class Calibration:
                 shifts[site] = (flow - knots[site]) * experiment.poor[order, None]
         return knots, shifts
 
-    def correct(self, logs: FloatArray, nearest: IntArray) -> FloatArray:
-        """Map ``(n, dim)`` ln power means onto the flow's quantiles where the power law fits badly.
+    def average(
+        self, logs: FloatArray, offsets: IntArray, omega: FloatArray, nearest: IntArray
+    ) -> FloatArray:
+        """``(cells, dim)`` ln K, from ln k at each cell's points and what `look_up` gave.
 
-        The nearest experiment supplies the map (Mourlanette 2020, section 9.2.2).
+        Where the power law fits badly, the nearest experiment maps the power means onto the flow's
+        quantiles (Mourlanette 2020, section 9.2.2). No value leaves its cell's Wiener bounds.
         """
+        if not self.settings.correction or not self._quantile_maps[1].any():
+            return log_power_means(logs, offsets, omega)
+        wiener = np.broadcast_to([-1.0, 1.0], (len(omega), 2))
+        every = log_power_means(logs, offsets, np.hstack([omega, wiener]))
+        means, low, high = every[:, :-2], every[:, -2:-1], every[:, -1:]
         knots, shifts = (table[nearest] for table in self._quantile_maps)
-        along = (logs[..., None] - knots[..., :-1]) / np.maximum(np.diff(knots), 1e-12)
-        return np.asarray(logs + shifts[..., 0] + (along.clip(0, 1) * np.diff(shifts)).sum(axis=-1))
+        along = (means[..., None] - knots[..., :-1]) / np.maximum(np.diff(knots), 1e-12)
+        shift = shifts[..., 0] + (along.clip(0, 1) * np.diff(shifts)).sum(axis=-1)
+        return np.asarray((means + shift).clip(low, high))
 
     def table(self) -> pd.DataFrame:
         """One row an experiment: its size, proportions, exponents and residuals."""

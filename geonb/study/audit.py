@@ -1,0 +1,108 @@
+"""How far to trust a run: its cells against flow through the same point field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geonb.arrays import FloatArray, IntArray
+from geonb.fields.streams import generator, substream
+from geonb.jit import in_slices
+from geonb.study.rock import PointField
+from geonb.study.samples import field_coordinates
+from geonb.study.support import Averager
+from geonb.upscaling.blocks import voxel_spacing
+from geonb.upscaling.experiment import POOR_FIT
+from geonb.upscaling.pressure import upscale_diagonal
+
+_CLASSES = 4
+_FEWEST = 8  # cells in a class of size
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """ln K of the property ``name``, with a row of ``table`` for each cell and axis.
+
+    ``direct`` is the run's value, ``flow`` that of the cell's equivalent box filled with voxels,
+    and ``centre`` what the field has at the cell's centre.
+    """
+
+    name: str
+    table: pd.DataFrame
+
+    def summary(self, by_size: bool = True, method: str = "direct") -> pd.DataFrame:
+        """``method`` against flow, horizontally and vertically, in classes of cell volume.
+
+        ``bias`` and ``scatter`` are the mean and deviation of the difference in ln K. ``refine``
+        marks classes whose root-mean-square difference exceeds 0.3.
+        """
+        table = self.table.assign(size=self.table["size"] if by_size else 0)
+        rows = []
+        for (direction, _), part in table.groupby(["direction", "size"]):
+            miss = part[method] - part["flow"]
+            with np.errstate(invalid="ignore", divide="ignore"):
+                rows.append({
+                    "direction": direction,
+                    "smallest": part["volume"].min(),
+                    "largest": part["volume"].max(),
+                    "cells": part["cell"].nunique(),
+                    "bias": miss.mean(),
+                    "scatter": miss.std(),
+                    "correlation": part[method].corr(part["flow"]),
+                    "variance_ratio": part[method].var() / part["flow"].var(),
+                    "refine": np.sqrt(np.mean(miss**2)) > POOR_FIT,
+                })  # fmt: skip
+        return pd.DataFrame(rows)
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(index=False, float_format="{:.3g}".format))
+
+
+def audit_cells(averager: Averager, field: PointField, name: str, count: int) -> Audit:
+    study = averager.study
+    volumes = study.grid.volumes[averager.cells]
+    which = _spread(volumes, count, generator(substream(study.seed, "audit")))
+    calibration, transform = averager.calibrations[name], averager.rock.transforms[name]
+    settings, fabric = calibration.settings, calibration.fabric
+    sizes, stretch = (each[which] for each in averager.boxes[name])
+    sizes[:, 2:] /= stretch[:, None]
+    centres = field_coordinates(study, study.grid.centers[averager.cells[which]])
+    rows, column = averager.rows[which], list(study.properties).index(name)
+
+    def logs(places: FloatArray, rows: IntArray) -> FloatArray:
+        facies, scores = field(places, rows)
+        return transform(facies, scores[column])
+
+    flow = np.empty(sizes.shape)
+
+    def upscale(start: int, stop: int) -> None:
+        for i in range(start, stop):
+            shape, _ = fabric.voxel_shape(sizes[i], settings)
+            places = fabric.voxel_centres(sizes[i], shape, centres[i : i + 1])
+            k = np.exp(logs(places, np.full(len(places), rows[i]))).reshape(shape)
+            spacing = voxel_spacing(sizes[i], stretch[i], shape)
+            flow[i] = upscale_diagonal(k, spacing, settings.boundary, settings.face_mean, 1e-4)
+
+    in_slices(upscale, len(which))
+    classes = max(1, min(_CLASSES, len(which) // _FEWEST))
+    edges = np.quantile(np.log(volumes[which]).round(3), np.arange(1, classes) / classes)
+    by_cell = {
+        "cell": averager.cells[which],
+        "volume": volumes[which],
+        "size": np.searchsorted(edges, np.log(volumes[which]).round(3)),
+        "centre": logs(centres, rows),
+    }
+    dim = study.grid.dim
+    table = {key: np.repeat(values, dim) for key, values in by_cell.items()} | {
+        "axis": np.tile(np.arange(dim), len(which)),
+        "direction": np.tile(["horizontal", "horizontal", "vertical"][:dim], len(which)),
+        "direct": np.log(averager(field, which).values[name]).ravel(),
+        "flow": np.log(flow).ravel(),
+    }
+    return Audit(name, pd.DataFrame(table))
+
+
+def _spread(volumes: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+    """Cells at even steps through the order of volumes, with ties in random order."""
+    order = np.lexsort((rng.random(len(volumes)), np.log(volumes).round(3)))
+    return np.unique(order[((np.arange(count) + 0.5) * len(order) / count).astype(np.int64)])

@@ -1,0 +1,81 @@
+"""What a store keeps beside the ensemble, so that it needs none of the study's files."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geonb.grids import Grid
+from geonb.study.model import Study
+from geonb.study.reading import build_study, parse
+from geonb.study.simulation import Simulation
+from geonb.study.store import Arrays
+from geonb.study.wells import Wells
+from geonb.study.writing import as_text, study_table, with_proportions_in_grid
+from geonb.upscaling import Calibration
+
+
+def self_contained(study: Study, samples: pd.DataFrame) -> Study:
+    """The same study on its cleaned samples, which are in memory and named after the properties."""
+    if not len(samples):
+        return study
+    properties = {
+        name: replace(each, column=each.column and name) for name, each in study.properties.items()
+    }
+    facies = study.facies and replace(study.facies, column=study.facies.column and "facies")
+    return replace(study, wells=Wells(samples, name="well"), properties=properties, facies=facies)
+
+
+def pack(study: Study, samples: pd.DataFrame) -> dict[str, Arrays]:
+    wells, names = pd.factorize(samples["well"])
+    notes = json.dumps({"columns": list(samples)[1:], "wells": list(names)})
+    arrays = {"well": wells, "values": samples.iloc[:, 1:].to_numpy(np.float64)}
+    return {
+        "grid": study.grid.to_arrays(),
+        "samples": arrays | {"notes": np.frombuffer(notes.encode(), np.uint8)},
+    }
+
+
+def pack_calibrations(calibrations: Mapping[str, Calibration]) -> dict[str, Arrays]:
+    return {f"calibration_{name}": each.to_arrays() for name, each in calibrations.items()}
+
+
+def fingerprint(simulation: Simulation) -> str:
+    """Differs whenever the ensemble would, but not when the study's files move."""
+    study, samples = with_proportions_in_grid(simulation.study), simulation.samples
+    table = {
+        key: value for key, value in study_table(study).items() if key not in ("grid", "wells")
+    }
+    digest = hashlib.sha256(as_text(table).encode())
+    inputs = pack(replace(study, grid=study.grid.with_source({})), samples)
+    for arrays in inputs.values():
+        for name in sorted(arrays):
+            digest.update(np.ascontiguousarray(arrays[name]))
+    return digest.hexdigest()
+
+
+def unpack_samples(inputs: Mapping[str, Arrays]) -> pd.DataFrame:
+    arrays = inputs["samples"]
+    notes = json.loads(arrays["notes"].tobytes())
+    samples = pd.DataFrame(arrays["values"], columns=notes["columns"])
+    samples.insert(0, "well", np.array(notes["wells"], str)[arrays["well"]])
+    return samples
+
+
+def unpack_study(text: str, inputs: Mapping[str, Arrays]) -> Study:
+    table = parse(text)
+    if "wells" in table:
+        table["wells"] = {"file": ""}  # never read: the stored samples take its place
+    study = build_study(table, Grid.from_arrays(inputs["grid"]))
+    return self_contained(study, unpack_samples(inputs))
+
+
+def unpack_calibrations(inputs: Mapping[str, Arrays]) -> dict[str, Calibration]:
+    return {
+        title.removeprefix("calibration_"): Calibration.from_arrays(arrays)
+        for title, arrays in inputs.items()
+        if title.startswith("calibration_")
+    }

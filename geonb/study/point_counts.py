@@ -1,0 +1,88 @@
+"""How many points each cell needs, from its size against the ranges."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.stats import qmc
+
+from geonb.arrays import FloatArray, IntArray
+from geonb.errors import warn
+from geonb.geostat import Variogram
+from geonb.study.model import Study
+from geonb.study.rock import marginal
+
+_LAGS = 256
+_CLASSES = 3  # of size, to a factor of two
+_NOISY = 0.25  # added variance that is worth a warning
+
+Covariance = Callable[[FloatArray], FloatArray]
+
+
+def point_counts(study: Study) -> IntArray:
+    """A power of two for each active cell.
+
+    ``n`` evenly spread points miss a cell's mean with a variance of about ``γ̄ / n``, where γ̄ is
+    the mean variogram within an ``n``-th of the cell. That is held below a share of the variance of
+    the cell's true mean, for every property and for the facies.
+    """
+    grid, sampling = study.grid, study.sampling
+    boxes = grid.equivalent_boxes(stratigraphic=study.vertical == "stratigraphic")[grid.active]
+    steps = np.rint(_CLASSES * np.log2(boxes)).astype(np.int64)
+    least = steps.min(axis=0)
+    keys = np.ravel_multi_index(tuple((steps - least).T), np.ptp(steps, axis=0) + 1)
+    _, first, member = np.unique(keys, return_index=True, return_inverse=True)
+    sizes = 2.0 ** (steps[first] / _CLASSES)
+
+    options = 2 ** np.arange(sampling.max_points.bit_length())
+    noise = np.zeros((len(options), len(sizes)))
+    for covariance in _covariances(study):
+        between, sill = _mean_within(covariance, sizes), covariance(np.zeros(grid.dim))
+        for row, count in enumerate(options):
+            within = sill - _mean_within(covariance, sizes / count ** (1 / grid.dim))
+            noise[row] = np.maximum(noise[row], within / count / np.maximum(between, 1e-12))
+    chosen = np.minimum((noise > sampling.tolerance).sum(axis=0), len(options) - 1)
+    left = noise[chosen, np.arange(len(sizes))][member]
+    if (noisy := left > max(_NOISY, sampling.tolerance)).any():
+        warn(
+            f"{noisy.sum():,} cells span so many ranges that {options[-1]} points add over "
+            f"{_NOISY:.0%} to the variance between them (up to {left.max():.0%}). Raise "
+            "`max_points` in [sampling], or turn the shortest structure into a nugget."
+        )
+    return np.asarray(options[chosen][member])
+
+
+def _covariances(study: Study) -> list[Covariance]:
+    rule = study.facies.rule if study.facies else None
+    shares = list(rule.proportions.values()) if rule else [1.0]
+    found: list[Covariance] = []
+    for name in study.properties:
+        models = [marginal(own[name])[1] for _, own in study.statistics()]
+        pairs = zip(models, shares, strict=True)
+        if mixed := [
+            each
+            for model, share in pairs
+            if share
+            for each in model.scaled(share).structures
+            if each.sill
+        ]:
+            found.append(Variogram(*mixed).covariance)
+    if study.facies and rule:
+        found += [
+            partial(_of_indicator, model) for model in study.facies.variograms[: rule.n_fields]
+        ]
+    return found
+
+
+def _of_indicator(latent: Variogram, lags: FloatArray) -> FloatArray:
+    """The correlation of a field's sign, which stands for that of any facies."""
+    return np.asarray(2 / np.pi * np.arcsin(latent.covariance(lags).clip(-1, 1)))
+
+
+def _mean_within(covariance: Covariance, sizes: FloatArray) -> FloatArray:
+    """The mean covariance between two points of each box."""
+    # Squaring crowds the lags near zero, where a large box has all its covariance.
+    roots = 2 * qmc.Sobol(sizes.shape[1], rng=0).random(_LAGS) - 1
+    lags = roots * np.abs(roots)
+    weights = np.prod((1 - np.abs(lags)) * np.abs(roots), axis=1)
+    return np.asarray(covariance(sizes[:, None] * lags) @ weights / weights.sum())

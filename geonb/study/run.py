@@ -1,0 +1,121 @@
+"""A run's folder: writing one, and opening it again."""
+
+import warnings
+from concurrent.futures import Executor
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from geonb.arrays import FloatArray
+from geonb.errors import GeonbWarning, check_choice
+from geonb.files import refuse_existing, replacing
+from geonb.grids import Grid
+from geonb.study import inputs
+from geonb.study.audit import Audit
+from geonb.study.model import Study
+from geonb.study.running import simulate
+from geonb.study.simulation import Simulation
+from geonb.study.store import Arrays, check_free, open_ensemble, partial_path, read_inputs
+from geonb.study.support import cell_boxes
+from geonb.upscaling import Calibration
+
+STORE = "ensemble.zarr"
+
+
+class Run:
+    """A finished run, from its store alone. Open one with `open_run`."""
+
+    def __init__(self, store: Path) -> None:
+        self.store = store
+        self.ensemble: xr.Dataset = open_ensemble(store)
+
+    @cached_property
+    def _inputs(self) -> dict[str, Arrays]:
+        return read_inputs(self.store)
+
+    @cached_property
+    def study(self) -> Study:
+        """With every fitted value filled in, and the cleaned samples as its wells."""
+        return inputs.unpack_study(self.ensemble.attrs.get("study", ""), self._inputs)
+
+    @property
+    def grid(self) -> Grid:
+        return self.study.grid
+
+    @cached_property
+    def samples(self) -> pd.DataFrame | None:
+        """Columns well, x, y, (z,) facies and the properties; None without wells."""
+        samples = inputs.unpack_samples(self._inputs)
+        return samples if len(samples) else None
+
+    @cached_property
+    def calibrations(self) -> dict[str, Calibration]:
+        found = inputs.unpack_calibrations(self._inputs)
+        return {name: found[name] for name in self.study.properties if name in found}
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.ensemble.attrs.get("warnings", []))
+
+    def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
+        """The active cells' sizes and stretch, as a property's calibration takes them."""
+        check_choice("A calibrated property", name, self.calibrations)
+        return cell_boxes(self.study, self.calibrations[name].fabric)
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        """Gives the point field behind each realization, and further realizations."""
+        with warnings.catch_warnings(action="ignore", category=GeonbWarning):  # all given before
+            return Simulation(self.study, self.calibrations)
+
+    def audit(self, cells: int = 96, number: int = 0, name: str | None = None) -> Audit:
+        """See `Simulation.audit`."""
+        return self.simulation.audit(cells, number, name)
+
+    def __repr__(self) -> str:
+        sizes = self.ensemble.sizes
+        return (
+            f"<Run: {sizes['realization']} realizations of {sizes['cell']:,} cells, {self.store}>"
+        )
+
+
+def open_run(path: str | Path) -> Run:
+    """The run in a folder that `geonb run` wrote, or in a store that `simulate` did."""
+    path = Path(path)
+    is_store = (path / ".zgroup").exists() or partial_path(path.absolute()).exists()
+    return Run(path if is_store else path / STORE)
+
+
+def run_study(
+    study: Study,
+    folder: Path,
+    executor: Executor | None = None,
+    overwrite: bool = False,
+    report: bool = False,
+) -> None:
+    """Write the store, ``grid.vtu`` and ``fitted.toml``, the study with nothing left out.
+
+    If this study's store is there and a file is not, only that is written. With ``report``,
+    report.html counts as such a file, and is left for the caller to write.
+    """
+    store = folder / STORE
+    mesh, fitted, page = (folder / name for name in ("grid.vtu", "fitted.toml", "report.html"))
+    lacking = not all(path.exists() for path in [mesh, fitted] + [page] * report)
+    if store.exists() and lacking and not overwrite:
+        simulation = Simulation(study)
+        if open_ensemble(store).attrs.get("fingerprint") != inputs.fingerprint(simulation):
+            refuse_existing(store, overwrite)
+    else:
+        check_free(store, overwrite)
+        for path in (mesh, fitted, page):
+            refuse_existing(path, overwrite)
+        simulate(simulation := Simulation(study), store, executor, overwrite)
+        for path in (mesh, fitted, page):  # they told of the ensemble that was replaced
+            path.unlink(missing_ok=True)
+    if not fitted.exists():
+        simulation.study.save(fitted, overwrite=True)
+    if not mesh.exists():
+        with replacing(mesh) as draft:
+            study.grid.to_pyvista().save(draft)

@@ -1,0 +1,137 @@
+"""Running a study: every realization, here or on an executor, into memory or a store."""
+
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geonb.errors import InputError, noting_warnings
+from geonb.limits import check_limit
+from geonb.study import inputs
+from geonb.study.model import Study
+from geonb.study.simulation import Simulation
+from geonb.study.store import FORMAT_VERSION, PartialStore, check_free, open_ensemble
+from geonb.study.variables import skeleton, varies
+from geonb.study.writing import as_text, study_table, with_proportions_in_grid
+from geonb.tasks import run_tasks
+from geonb.upscaling import Calibration
+
+# A worker plans a study once, and keeps the plan for the realizations that follow.
+_planned: dict[str, Simulation] = {}
+_planning = Lock()
+
+
+def simulate(
+    study: Study | Simulation,
+    store: str | Path | None = None,
+    executor: Executor | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """The study's ensemble, over ``(realization, cell)``.
+
+    With a ``store``, such as "ensemble.zarr", each realization is written as it finishes and the
+    result loads lazily; a run that was cut short resumes. An ``executor`` takes the calibration's
+    experiments and the realizations, and changes no number.
+    """
+    if store is not None:
+        check_free(Path(store), overwrite)
+    with noting_warnings() as notes:
+        simulation = study if isinstance(study, Simulation) else Simulation(study)
+        if store is None:
+            ensemble = _in_memory(simulation, executor)
+            return ensemble.assign_attrs(_attributes(simulation, notes))
+        try:
+            _into_store(simulation, Path(store), executor, overwrite, notes)
+        except OSError as error:
+            raise InputError(
+                f"The run into {store} stopped: {error}. Finished realizations are kept. Mend the "
+                "cause, such as a full disk, and run it again to resume."
+            ) from None
+    return open_ensemble(Path(store))
+
+
+def _in_memory(simulation: Simulation, executor: Executor | None) -> xr.Dataset:
+    study = simulation.study
+    widths = [1 if each.exponent is not None else 6 for each in study.properties.values()]
+    size = study.realizations * study.grid.n_cells * (sum(widths) + len(study.codes))
+    check_limit("values", size, "An ensemble in memory", "Pass store= to write it to disk.")
+    ensemble = None
+    for number, realization in _realizations(simulation, list(range(study.realizations)), executor):
+        if ensemble is None:
+            ensemble = _laid_out(study, realization).map(np.copy, keep_attrs=True, order="C")
+        for name, row in _rows(study, realization).items():
+            ensemble[name].data[number] = row
+    assert ensemble is not None
+    return ensemble
+
+
+def _into_store(
+    simulation: Simulation, path: Path, executor: Executor | None, overwrite: bool, notes: list[str]
+) -> None:
+    study = with_proportions_in_grid(simulation.study)
+    fingerprint = inputs.fingerprint(simulation)
+    store = PartialStore(path, fingerprint, overwrite)
+    finished = store.finished()
+    simulation.adopt(inputs.unpack_calibrations(store.inputs()))
+    numbers = [number for number in range(study.realizations) if number not in finished]
+    for number, realization in _realizations(simulation, numbers, executor):
+        if not finished:
+            kept = inputs.pack(study, simulation.samples)
+            store.create(
+                _laid_out(study, realization),
+                kept | inputs.pack_calibrations(simulation.calibrations),
+            )
+        store.add(number, _rows(study, realization))
+        finished.add(number)
+    store.finish(_attributes(simulation, notes) | {"fingerprint": fingerprint})
+
+
+def _realizations(
+    simulation: Simulation, numbers: list[int], executor: Executor | None
+) -> Iterator[tuple[int, xr.Dataset]]:
+    calibrations = simulation.calibrate(executor)
+    work: Callable[[int], xr.Dataset] = simulation.realization
+    if executor is not None:
+        study = inputs.self_contained(simulation.study, simulation.samples)
+        work = partial(_on_worker, uuid.uuid4().hex, study, calibrations)
+    for position, realization in run_tasks(work, numbers, executor, "Realizations"):
+        yield numbers[position], realization
+
+
+def _on_worker(
+    key: str, study: Study, calibrations: Mapping[str, Calibration], number: int
+) -> xr.Dataset:
+    with _planning:
+        if key not in _planned:
+            _planned.clear()
+            _planned[key] = Simulation(study, calibrations)
+        simulation = _planned[key]
+    return simulation.realization(number)
+
+
+def _laid_out(study: Study, realization: xr.Dataset) -> xr.Dataset:
+    """The whole ensemble as views of one realization, which take no memory."""
+    ensemble = skeleton(study)
+    for name, variable in realization.items():
+        if varies(study, variable):
+            values = np.broadcast_to(variable.data, (study.realizations, *variable.shape))
+            ensemble[name] = ("realization", *variable.dims), values, variable.attrs
+        else:
+            ensemble[name] = variable
+    return ensemble
+
+
+def _rows(study: Study, realization: xr.Dataset) -> dict[str, Any]:
+    return {str(name): each.data for name, each in realization.items() if varies(study, each)}
+
+
+def _attributes(simulation: Simulation, notes: list[str]) -> dict[str, Any]:
+    text = as_text(study_table(with_proportions_in_grid(simulation.study)))
+    warnings = list(dict.fromkeys([*simulation.warnings, *notes]))
+    return {"format_version": FORMAT_VERSION, "study": text, "warnings": warnings}
