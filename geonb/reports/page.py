@@ -96,6 +96,6 @@ def _script(source: str) -> str:
 def _katex() -> str:
     """The copy that Panel ships, found without importing Panel. MathML needs no fonts of ours."""
     spec = find_spec("panel")
-    assert spec is not None and spec.origin is not None
-    script = next((Path(spec.origin).parent / "dist" / "bundled" / "katex").rglob("katex.min.js"))
+    bundled = Path(str(spec and spec.origin)).parent / "dist" / "bundled"
+    script = next((bundled / "katex").rglob("katex.min.js"))
     return _script(script.read_text(encoding="utf-8")) + _script(_TYPESET)

@@ -7,6 +7,8 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
+from bokeh.models import ImportedStyleSheet, UIElement
+from panel.io.notebook import load_notebook, replace_inline_css
 
 
 def in_report() -> bool:
@@ -17,32 +19,44 @@ def in_report() -> bool:
 @cache
 def set_up() -> None:
     """Send the libraries to the page, in the output of the cell that imports the widgets."""
+    # A page has few WebGL contexts to give, and a machine without a GPU emulates them slowly.
+    hv.renderer("bokeh").webgl = False
+    hv.Store.set_current_backend("bokeh")
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if not hasattr(shell, "kernel"):
-        hv.renderer("bokeh")
-        hv.Store.set_current_backend("bokeh")
+    if shell is None or not hasattr(shell, "kernel"):
         return
-    _Loader(shell)
+    pn.config.browser_info = False
+    pn.extension(inline=True)
+    # HoloViews' own hook takes seconds to import, and links to stylesheets on the network.
+    hv.Store.set_display_hook("html+js", hv.core.Dimensioned, _as_output)
+
+    def running_cell() -> object:
+        return shell.kernel.get_parent().get("metadata", {}).get("cellId")
+
+    def reload(info: object) -> None:
+        """Running that cell again clears its output, and a reloaded page would draw nothing."""
+        if running_cell() == home:
+            load_notebook(inline=True)
+
+    if home := running_cell():
+        shell.events.register("pre_run_cell", reload)
 
 
-class _Loader:
-    """Running that cell again clears its output, and a reloaded page would then draw nothing."""
+def self_contained(view: Any) -> Any:
+    """Make a Panel layout carry its stylesheets, once each, and return it."""
+    view._hooks.append(_inline_stylesheets)
+    return view
 
-    def __init__(self, shell: Any) -> None:
-        self._shell = shell
-        self._home = self._running_cell()
-        pn.config.inline = True
-        pn.config.browser_info = False
-        pn.extension._detect_comms(pn.extension.instance(), {})  # VS Code and Colab
-        self._load()
-        shell.events.register("pre_run_cell", self._reload)
 
-    def _running_cell(self) -> object:
-        return self._shell.kernel.get_parent().get("metadata", {}).get("cellId")
+def _inline_stylesheets(view: object, root: Any) -> None:
+    inline = cache(lambda url: replace_inline_css(ImportedStyleSheet(url=url)))
+    for model in root.select({"type": UIElement}):
+        if any(isinstance(sheet, ImportedStyleSheet) for sheet in model.stylesheets):
+            model.stylesheets = [
+                inline(sheet.url) if isinstance(sheet, ImportedStyleSheet) else sheet
+                for sheet in model.stylesheets
+            ]
 
-    def _load(self) -> None:
-        hv.extension("bokeh", inline=True, logo=False)
 
-    def _reload(self, info: object) -> None:
-        if self._home is not None and self._running_cell() == self._home:
-            self._load()
+def _as_output(figure: object) -> Any:
+    return self_contained(pn.Column(figure))._repr_mimebundle_()

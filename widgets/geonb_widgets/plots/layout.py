@@ -11,17 +11,18 @@ import pandas as pd
 import panel as pn
 
 from geonb.errors import check_count
+from geonb_widgets.offline import self_contained
 from geonb_widgets.plots.look import PAGE_WIDTH, Figure
 
 _MAP_MARGINS = 165  # pixels that a map's axis and colour bar take beside its frame
 
 
-def row(*items: Figure, columns: int | None = None) -> pn.FlexBox:
-    """Figures and tables, shrunk so that ``columns`` fit across a page. A narrow page wraps them."""
+def row(*items: Figure, columns: int | None = None) -> Any:
+    """Figures and tables, shrunk so that ``columns`` fit across a page. A narrow one wraps."""
     columns = (3 if len(items) in (3, 5, 6, 9) else 2) if columns is None else columns
     check_count("columns", columns)
     panes = [_fitted(item, PAGE_WIDTH // columns) for item in items]
-    return pn.FlexBox(*panes, gap="10px 0", sizing_mode="stretch_width", margin=0)
+    return self_contained(pn.FlexBox(*panes, gap="10px 0", sizing_mode="stretch_width", margin=0))
 
 
 def _fitted(item: Figure, width: int) -> Any:

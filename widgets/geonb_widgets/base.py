@@ -1,0 +1,179 @@
+"""What the five widgets have in common."""
+
+import asyncio
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from html import escape
+from typing import Any, TypeVar
+
+import panel as pn
+
+from geonb.errors import GeonbWarning, InputError, noting_warnings
+from geonb_widgets.offline import in_report, self_contained, set_up
+
+Result = TypeVar("Result")
+_BOX = "padding:6px 10px;border-left:3px solid;white-space:pre-wrap"
+_NOTE, _ERROR = "border-color:#e69f00;background:#fdf6e7", "border-color:#c23b00;background:#fdf0ea"
+
+set_up()
+
+
+class Widget(pn.viewable.Viewer):
+    """A subclass declares a ``value`` parameter and builds `_view`.
+
+    Read, set and watch it as ``widget.value`` and ``widget.param.watch(callback, "value")``.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.message = ""
+        self._notice = text_pane(visible=False)
+        self._task = text_pane(visible=False)
+        self._worker = ThreadPoolExecutor(max_workers=1)
+        self._latest: dict[str, asyncio.Future[Any]] = {}
+        self._echo = False
+
+    def _view(self) -> Any:
+        raise NotImplementedError
+
+    def _static_view(self) -> Any:
+        """What a report shows, where only JavaScript can answer."""
+        return self._view()
+
+    def __panel__(self) -> Any:
+        view = self._static_view() if in_report() else self._view()
+        frame = pn.Column(view, self._task, self._notice, sizing_mode="stretch_width")
+        frame.param.update(max_width=900, css_classes=["geonb", type(self).__name__])
+        return self_contained(frame)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+    def ipywidget(self) -> Any:
+        """The same widget, for an ipywidgets layout."""
+        return pn.ipywidget(self.__panel__())
+
+    def _say(self, text: str, error: bool = False) -> None:
+        self.message = text
+        style = f"{_BOX};{_ERROR if error else _NOTE};color:#1f2933"
+        html = f'<div role="alert" style="{style}">{escape(text)}</div>'
+        self._notice.param.update(object=html if text else "", visible=bool(text))
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Show the warnings or the `InputError` of a block. Change state last, so that it lasts."""
+        self._say("")
+        try:
+            with warnings.catch_warnings(action="ignore", category=GeonbWarning):
+                with noting_warnings() as notes:
+                    yield
+        except InputError as error:
+            self._say(str(error), error=True)
+        else:
+            if notes:
+                self._say("\n".join(dict.fromkeys(notes)))
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """Set controls without calling their `_on` actions."""
+        before, self._echo = self._echo, True
+        try:
+            yield
+        finally:
+            self._echo = before
+
+    def _on(self, control: Any, action: Callable[[], object], name: str = "value") -> Any:
+        """Run ``action``, guarded, when the user changes or clicks ``control``; return that."""
+
+        def respond(event: object) -> None:
+            if not self._echo:
+                with self._guarded():
+                    action()
+
+        control.param.watch(respond, name)
+        return control
+
+    def _in_background(
+        self, label: str, work: Callable[[], Result], done: Callable[[Result], object]
+    ) -> None:
+        """Run ``work`` on a thread under a progress bar, then ``done`` with its result, guarded.
+
+        Later work of the same label supersedes it. A script, which has no event loop, waits.
+        """
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:
+            done(work())
+            return
+
+        def noted() -> tuple[Result, list[str]]:
+            with noting_warnings() as notes:
+                return work(), notes
+
+        def finish(future: asyncio.Future[tuple[Result, list[str]]]) -> None:
+            if self._latest.get(label) is future:
+                del self._latest[label]
+                self._show_tasks()
+                with self._guarded():
+                    result, notes = future.result()
+                    self._say("\n".join(notes))
+                    done(result)
+
+        if label in self._latest:
+            self._latest[label].cancel()
+        self._latest[label] = loop.run_in_executor(self._worker, noted)
+        self._latest[label].add_done_callback(finish)
+        self._show_tasks()
+
+    def _show_tasks(self) -> None:
+        bars = "".join(f"<progress></progress> {escape(label)}… " for label in self._latest)
+        self._task.param.update(object=bars, visible=bool(bars))
+
+
+def text_pane(html: str = "", visible: bool = True) -> Any:
+    """A pane for HTML that the caller has escaped. Dollar signs stay dollar signs."""
+    return pn.pane.HTML(html, visible=visible, disable_math=True, sizing_mode="stretch_width")
+
+
+def wrapping(*items: object) -> Any:
+    """A row of controls or figures that wraps on a narrow page."""
+    return pn.FlexBox(*items, align_items="flex-end", sizing_mode="stretch_width", margin=0)
+
+
+class Canvas(pn.pane.Pane):
+    """Bokeh figures that are built once for each place they show in, and repainted in place.
+
+    ``build`` returns a Bokeh model and a function that paints an ``object`` on it. That is many
+    times quicker than a new figure, and unlike a shared figure it can be shown twice.
+    """
+
+    priority = None
+    _updates = True
+
+    def __init__(self, build: Callable[[], tuple[Any, Callable[[Any], None]]], state: Any) -> None:
+        super().__init__(state, margin=0)
+        self._build = build
+        self._painters: dict[str, Callable[[Any], None]] = {}
+
+    @classmethod
+    def applies(cls, object: Any) -> None:
+        """Never chosen by ``pn.panel``."""
+
+    def _type_error(self, object: Any) -> None:
+        """Any state will do."""
+
+    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        model, paint = self._build()
+        paint(self.object)
+        ref = (root or model).ref["id"]
+        self._models[ref], self._painters[ref] = (model, parent), paint
+        return model
+
+    def _update(self, ref: str, model: Any) -> None:
+        self._painters[ref](self.object)
+
+    def _cleanup(self, root: Any = None) -> None:
+        self._painters.pop(root.ref["id"] if root else "", None)
+        super()._cleanup(root)
