@@ -5,6 +5,7 @@ from geonb.io.exporting import export
 from geonb.io.grid_files import read_grid
 from geonb.io.tables import read_table
 from geonb.io.text import read_text
+from geonb.io.well_tests import read_well_test
 
 __all__ = [
     "export",
@@ -13,5 +14,6 @@ __all__ = [
     "read_grid",
     "read_table",
     "read_text",
+    "read_well_test",
     "text_column",
 ]

@@ -76,6 +76,11 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
     return np.array(_as_texts(_find_column(frame, name)), dtype=np.str_)
 
 
+def column_label(frame: pd.DataFrame, name: str) -> str:
+    """The frame's own spelling of the column that ``name`` matches."""
+    return str(_find_column(frame, name).name)
+
+
 def find_sentinels(values: FloatArray) -> BoolArray:
     """Which values look like a code for missing."""
     suspect: BoolArray = np.abs(values) >= _HUGE

@@ -1,0 +1,188 @@
+"""A well test from a table of times and pressures."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geonb import units
+from geonb.arrays import FloatArray, IntArray
+from geonb.errors import InputError, check_count, suggestion, warn
+from geonb.io.columns import column_label, locate_row, numeric_column
+from geonb.io.tables import read_table
+from geonb.welltest.conditions import check_positive
+from geonb.welltest.transient import Transient
+
+
+def _spellings(sizes: Mapping[str, float]) -> dict[str, float]:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+_TIME_UNITS = _spellings(
+    {
+        "s sec secs second seconds": units.second,
+        "min mins minute minutes": units.minute,
+        "h hr hrs hour hours": units.hour,
+        "d day days": units.day,
+    }
+)
+_PRESSURE_UNITS = _spellings(
+    {
+        "pa": units.Pa,
+        "kpa": units.kPa,
+        "mpa": units.MPa,
+        "bar bara barg bars": units.bar,
+        "psi psia psig": units.psi,
+        "atm": units.atm,
+        "kgf/cm2 kgf/cm² kg/cm2 kg/cm²": units.kgf_per_cm2,
+    }
+)
+_HEAD_UNITS = {"m": units.m, "cm": units.cm, "ft": units.ft}
+_TIME_NAME = re.compile(r"(?i)^\W*(t|dt|Δt|hours?|days?)(\b|_)|time|elapsed")
+_PRESSURE_NAME = re.compile(r"(?i)^\W*(p|dp|Δp|pwf|pws|bhp|s)(\b|_)|press|head|drawdown|level")
+
+
+def read_well_test(
+    path: str | Path,
+    time_unit: float | str | None = None,
+    pressure_unit: float | str | None = None,
+    *,
+    initial: float | None = None,
+    start: float = 0.0,
+    producing_time: float | None = None,
+    time: str | int | None = None,
+    pressure: str | int | None = None,
+    missing: Iterable[float | str] | float | str = (),
+    header: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Transient:
+    """Read a drawdown, or with a ``producing_time`` a build-up, from any table `read_table` reads.
+
+    A unit is a constant such as ``units.hour`` or a name such as ``"psi"``, and can be left out
+    when the header states it. Heads stay in metres, for `fit_theis`. The other numbers are SI.
+    ``start`` is the time on the file's clock at which the rate changed. ``initial`` is the pressure
+    then: by default the last reading up to ``start``, and 0 for a file that holds changes.
+    ``time`` and ``pressure`` pick columns by name, or by number from 1.
+    """
+    for name, value in (("start", start), ("initial", 0 if initial is None else initial)):
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{name} must be a number in SI, not {value!r}.")
+    table = read_table(
+        path,
+        missing,
+        header=header,
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    file = table.attrs["file"]
+    time, pressure = _pick_columns(table, time, pressure)
+    clock, readings = numeric_column(table, time), numeric_column(table, pressure)
+    rows = np.flatnonzero(~np.isnan(clock + readings))
+    if dropped := len(table) - len(rows):
+        warn(f"{file}: {dropped:,} rows lack a time or a pressure, and were left out.")
+    _check_order(table, time, clock, rows)
+    times = clock[rows] * _unit(table, time, time_unit, "time_unit", _TIME_UNITS) - start
+    sizes = _PRESSURE_UNITS | _HEAD_UNITS
+    pressures = readings[rows] * _unit(table, pressure, pressure_unit, "pressure_unit", sizes)
+    after = times > 1e-12 * abs(start)
+    if after.sum() < 3:
+        raise InputError(
+            f"{file} has {after.sum()} readings after `start`, and a test needs 3. Check the file, "
+            "and that `start` is in seconds on its clock."
+        )
+    if (before := len(after) - after.sum()) > 1:
+        warn(f"{file}: {before - 1:,} readings from before the test were left out.")
+    if initial is None and not before:
+        raise InputError(
+            f"{file} has no reading at the start of the test. Give the pressure then as `initial`, "
+            "such as 2000 * units.psi, or initial=0 if the file holds changes of pressure."
+        )
+    level = pressures[before - 1] if initial is None else initial
+    return Transient(times[after], _changes(pressures[after], level, file), producing_time)
+
+
+def _pick_columns(
+    table: pd.DataFrame, time: str | int | None, pressure: str | int | None
+) -> tuple[str, str]:
+    labels, file = [str(label) for label in table.columns], table.attrs["file"]
+    if len(labels) < 2:
+        raise InputError(f"{file} has one column, but needs times and pressures. Set `separator`.")
+    picked: list[str | None] = []
+    for key, wanted, pattern in (
+        ("time", time, _TIME_NAME),
+        ("pressure", pressure, _PRESSURE_NAME),
+    ):
+        if wanted is None:
+            matches = [label for label in labels if pattern.search(label) and label not in picked]
+            picked.append(matches[0] if len(matches) == 1 else None)
+        elif isinstance(wanted, str):
+            picked.append(column_label(table, wanted))
+        else:
+            check_count(key, wanted, most=len(labels))
+            picked.append(labels[wanted - 1])
+    others = iter(label for label in labels if label not in picked)
+    first, second = (label or next(others) for label in picked)
+    if first == second or (None in picked and len(labels) > 2):
+        raise InputError(
+            f"{file} has the columns {', '.join(map(repr, labels))}. Say which is `time` and "
+            "which is `pressure`."
+        )
+    return first, second
+
+
+def _unit(
+    table: pd.DataFrame, label: str, given: float | str | None, key: str, sizes: Mapping[str, float]
+) -> float:
+    """The size in SI of a column's unit. The header's is used if none is given."""
+    text = f"{label} {table.attrs['units'].get(label, '')}".casefold()
+    words = re.findall(r"[^\s_()\[\],]+", text)
+    # On its own, a letter is a symbol: s for drawdown, h for head.
+    stated = words[-1] if words and words[-1] in sizes and len("".join(words)) > 1 else None
+    file = table.attrs["file"]
+    if given is None:
+        if stated is None:
+            raise InputError(f"{file} does not state the unit of {label!r}. Give `{key}`.")
+        return sizes[stated]
+    if isinstance(given, str):
+        if given.casefold() not in sizes:
+            raise InputError(f"{key} cannot be {given!r}. {suggestion(given, sizes)}")
+        given = sizes[given.casefold()]
+    check_positive(key, given)
+    # A head is turned into a pressure by giving the weight of its column of water.
+    if (
+        stated
+        and stated not in _HEAD_UNITS
+        and not math.isclose(given, sizes[stated], rel_tol=1e-3)
+    ):
+        warn(f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed.")
+    return given
+
+
+def _check_order(table: pd.DataFrame, name: str, clock: FloatArray, rows: IntArray) -> None:
+    if len(faulty := np.flatnonzero(np.diff(clock[rows]) <= 0)):
+        before, row = rows[faulty[0] : faulty[0] + 2]
+        raise InputError(
+            f"{locate_row(table, row)}: {name} is {clock[row]:.10g} after {clock[before]:.10g}, but "
+            "times must increase. Sort the rows and drop repeats."
+        )
+
+
+def _changes(pressures: FloatArray, initial: float, file: str) -> FloatArray:
+    """Counted positive, whichever way the pressure moves."""
+    changes = (pressures - initial) * np.sign(np.median(pressures) - initial)
+    early, *_, late = map(np.median, np.array_split(changes, 3))
+    if late <= early:
+        raise InputError(
+            f"{file}: the pressure does not move away from its initial value, {initial:.6g} in SI. "
+            "Check `start`, and write `initial` as 2000 * units.psi."
+        )
+    return np.asarray(changes)

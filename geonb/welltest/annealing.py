@@ -1,0 +1,139 @@
+"""Permeability fields that honour a histogram, a variogram, hard data and well tests."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geonb.arrays import FloatArray, as_floats
+from geonb.errors import InputError, blaming, check_choice, check_count
+from geonb.fields.streams import Seed, generator
+from geonb.geostat import Variogram
+from geonb.geostat.distributions import Distribution
+from geonb.grids import Grid
+from geonb.jit import thread_count
+from geonb.limits import check_limit
+from geonb.tasks import run_tasks
+from geonb.welltest.averages import RingModel
+from geonb.welltest.cooling import Schedule
+from geonb.welltest.energy import Constraints
+from geonb.welltest.inputs import check_sill, hard_data, value_pool
+from geonb.welltest.isa import inverse_solution
+from geonb.welltest.lags import as_lags, choose_lags
+from geonb.welltest.observed import RadialProfile, WellTest
+from geonb.welltest.realization import Job
+from geonb.welltest.results import UNITS, gather, warn_of_misses
+from geonb.welltest.rings import CIRCLE, Ellipse, plan_grid, plan_of
+
+Test = WellTest | RadialProfile
+
+
+def anneal(
+    grid: Grid,
+    distribution: Distribution | ArrayLike,
+    variogram: Variogram,
+    tests: Test | Sequence[Test] = (),
+    *,
+    points: ArrayLike | None = None,
+    values: ArrayLike | None = None,
+    logarithmic: bool = False,
+    realizations: int = 1,
+    seed: Seed = 0,
+    method: str = "oliver",
+    average: str = "geometric",
+    ellipse: Ellipse = CIRCLE,
+    lags: ArrayLike | None = None,
+    start: str | ArrayLike = "random",
+    corrections: int = 0,
+    schedule: Schedule | None = None,
+    unit: str = "m2",
+    executor: Executor | None = None,
+) -> xr.Dataset:
+    """Arrange values from ``distribution`` on a Cartesian grid of one layer (Sagar 1993, ch. 4).
+
+    All input is SI. ``variogram`` is of k, or if ``logarithmic`` of ln k, and is held at ``lags``,
+    which are steps in cells. ``points`` and ``values`` are hard data. ``method`` (``"oliver"`` or
+    ``"isa"``), ``average`` and ``ellipse`` say how rings stand in for each test.
+
+    ``start`` is ``"random"``, ``"gaussian"``, or ``(realizations, cells)`` fields whose ranks are
+    the first arrangement; the last two keep their texture. Each of ``corrections`` simulates the
+    tests, moves the targets by the rings' error, and anneals on.
+
+    The ensemble has ``permeability`` in ``unit`` (``"m2"`` or ``"mD"``), the match of each
+    constraint, and the history. Where ``converged`` is false, a warning says what was missed.
+    """
+    check_count("realizations", realizations)
+    check_count("corrections", corrections, least=0, most=100)
+    check_choice("method", method, ("oliver", "isa"))
+    check_choice("unit", unit, UNITS)
+    generator(seed)
+    plan = plan_of(grid)
+    check_limit(
+        "points", realizations * grid.n_cells, "The ensemble", "Ask for fewer realizations."
+    )
+    starts = _as_starts(start, realizations, grid.n_cells)
+    given, held = _as_tests(grid, tests, method, corrections)
+    if not isinstance(variogram, Variogram):
+        raise InputError("variogram must be a model, such as Variogram(Spherical(0.8, 200)).")
+    fixed, data = hard_data(grid, points, values)
+    pool = value_pool(distribution, grid.n_cells, data)
+    check_sill(variogram, pool, logarithmic)
+    steps = choose_lags(plan, variogram) if lags is None else as_lags(lags, plan)
+    rings = RingModel.build(grid, held, average, ellipse)
+    targets = np.concatenate([[], *(test.permeabilities for test in held)])
+    gamma = variogram(steps * plan.spacing)
+    constraints = Constraints(plan.shape, pool, fixed, steps, gamma, logarithmic, rings, targets)
+    job = Job(
+        plan_grid(plan),
+        constraints,
+        variogram,
+        given,
+        held,
+        schedule or Schedule(),
+        corrections,
+        seed,
+    )
+    threads = ThreadPoolExecutor(min(thread_count(), realizations))
+    try:
+        done = dict(run_tasks(job, list(enumerate(starts)), executor or threads, "Annealing"))
+    finally:
+        threads.shutdown(cancel_futures=True)
+    ensemble = gather(grid, job, [done[number] for number in range(realizations)], unit)
+    warn_of_misses(ensemble, job)
+    return ensemble
+
+
+def _as_starts(start: str | ArrayLike, count: int, cells: int) -> list[str | FloatArray]:
+    if isinstance(start, str):
+        check_choice("start", start, ("random", "gaussian"))
+        return [start] * count
+    fields = np.atleast_2d(as_floats(start, "start"))
+    if fields.shape != (count, cells) or not np.isfinite(fields).all():
+        raise InputError(
+            f"start must hold finite values of shape ({count}, {cells}), one row for each of the "
+            f"`realizations`, not {fields.shape}."
+        )
+    return list(fields)
+
+
+def _as_tests(
+    grid: Grid, tests: Test | Sequence[Test], method: str, corrections: int
+) -> tuple[tuple[Test, ...], tuple[Test, ...]]:
+    """The tests as given, and as the rings are held to them."""
+    given = tuple(tests) if isinstance(tests, Sequence) else (tests,)
+    if not all(isinstance(test, WellTest | RadialProfile) for test in given):
+        raise InputError(
+            "tests must be WellTest objects. Make each with interpret(transient, ...)."
+        )
+    if corrections and not (given and all(isinstance(test, WellTest) for test in given)):
+        raise InputError("corrections simulate the tests, so give one or more, each a WellTest.")
+    held = []
+    for number, test in enumerate(given):
+        with blaming(f"tests[{number}]"):
+            test.check_within(grid)
+            if method == "isa" and isinstance(test, WellTest):
+                test = inverse_solution(test)
+        held.append(test)
+    return given, tuple(held)

@@ -1,0 +1,84 @@
+"""Theis's line source, fitted to observation wells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+from scipy.special import exp1
+
+from geonb.arrays import FloatArray, as_floats
+from geonb.errors import InputError
+from geonb.welltest.conditions import check_positive
+from geonb.welltest.transient import Transient
+
+
+@dataclass(frozen=True)
+class TheisFit:
+    """From heads in metres: transmissivity in m²/s, storativity, and the misfit in metres.
+
+    From pressures in Pa the first two are ``k h / μ`` and ``φ c h``.
+    """
+
+    transmissivity: float
+    storativity: float
+    rate: float
+    rms_misfit: float
+
+    def __call__(
+        self, distance: float, times: ArrayLike, producing_time: float | None = None
+    ) -> FloatArray:
+        """The fitted drawdown, or with a ``producing_time`` the recovery since pumping stopped."""
+        delay = distance**2 * self.storativity / (4 * self.transmissivity)
+        shape = _well_function(delay, as_floats(times, "times"), producing_time)
+        return self.rate / (4 * np.pi * self.transmissivity) * shape
+
+
+def fit_theis(observations: Sequence[tuple[float, Transient]], rate: float) -> TheisFit:
+    """Least squares of ``Q / (4π T) · E1(r² S / (4 T t))`` on ``(distance, transient)`` pairs."""
+    check_positive("rate", rate)
+    if (
+        not isinstance(observations, Sequence)
+        or not observations
+        or not all(
+            isinstance(each, Sequence) and len(each) == 2 and isinstance(each[1], Transient)
+            for each in observations
+        )
+    ):
+        raise InputError("observations must be a list of (distance, transient) pairs.")
+    for distance, _ in observations:
+        check_positive("distance", distance)
+    changes = np.concatenate([each.changes for _, each in observations])
+
+    def fit(log_diffusivity: float) -> tuple[float, float]:
+        """The amplitude is linear, which leaves a search along one axis."""
+        scale = 4 * np.exp(log_diffusivity)
+        shape = np.concatenate(
+            [
+                _well_function(r**2 / scale, each.times, each.producing_time)
+                for r, each in observations
+            ]
+        )
+        amplitude = max(shape @ changes, 0) / max(shape @ shape, 1e-300)
+        return float(np.sqrt(np.mean((amplitude * shape - changes) ** 2))), float(amplitude)
+
+    arrival = min(np.log(r**2 / each.times[-1]) for r, each in observations)
+    trials = arrival + np.arange(-4.0, 40.0, 0.5)
+    best = int(np.argmin([fit(trial)[0] for trial in trials]))
+    if best in (0, len(trials) - 1):
+        raise InputError(
+            "No Theis curve fits these data. Changes must be positive and grow with time."
+        )
+    bounds = trials[best - 1], trials[best + 1]
+    found = minimize_scalar(lambda x: fit(x)[0], bounds=bounds, options={"xatol": 1e-9}).x
+    misfit, amplitude = fit(found)
+    transmissivity = rate / (4 * np.pi * amplitude)
+    return TheisFit(transmissivity, float(transmissivity / np.exp(found)), rate, misfit)
+
+
+def _well_function(delay: float, times: FloatArray, producing_time: float | None) -> FloatArray:
+    values: FloatArray = exp1(delay / times)
+    if producing_time is not None:
+        values += exp1(delay / producing_time) - exp1(delay / (producing_time + times))
+    return values
