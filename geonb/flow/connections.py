@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import coo_array, csr_array
 
 from geonb.arrays import FloatArray, IntArray, as_floats
@@ -21,7 +21,8 @@ from geonb.grids.lattice import Lattice
 from geonb.grids.layered import Layered
 from geonb.jit import kernel
 
-_Faces = tuple[IntArray, FloatArray, FloatArray]
+_Rows = NDArray[np.int32]
+_Faces = tuple[IntArray, FloatArray, _Rows, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,9 @@ class Connections:
     """The faces between the active cells of a grid. Build them with `connect`.
 
     ``cells`` is ``(m, 2)``, in the grid's numbering. ``halves`` is ``(m, 2)``: face area over the
-    distance from each of the two cells, in metres. ``directions`` is ``(m, dim)``: the squares of
-    the unit normal, which weigh a directional permeability. ``volumes`` are in cubic metres, also
-    in 2-D, and zero in inactive cells.
+    distance from each of the two cells, in metres. ``directions[facing]`` is ``(m, dim)``: the
+    squares of the unit normal, which weigh a directional permeability. ``volumes`` are in cubic
+    metres, also in 2-D, and zero in inactive cells.
 
     >>> connections = connect(Grid.cartesian((2, 1), spacing=10), thickness=3)
     >>> connections.transmissibility([1.0, 3.0]).tolist()
@@ -41,6 +42,7 @@ class Connections:
     grid: Grid
     cells: IntArray
     halves: FloatArray
+    facing: _Rows
     directions: FloatArray
     volumes: FloatArray
 
@@ -60,14 +62,15 @@ class Connections:
             return self.halves * k[self.cells]
         across = np.zeros(self.halves.shape)
         for axis in range(self.grid.dim):
-            across += self.directions[:, axis, None] * k[:, axis][self.cells]
+            across += self.directions[self.facing, axis, None] * k[:, axis][self.cells]
         return self.halves * across
 
     def transmissibility(self, permeability: ArrayLike) -> FloatArray:
         """``(m,)``, in cubic metres."""
         k = np.array(as_permeability(self.grid, permeability), order="C")
+        k = k.reshape(len(k), -1)
         result = np.empty(len(self.cells))
-        _in_series(self.cells, self.halves, self.directions, k.reshape(len(k), -1), result)
+        _in_series(self.cells, self.halves, self.facing, self.directions, k, result)
         return result
 
     def log_gradient(self, permeability: ArrayLike, by_transmissibility: FloatArray) -> FloatArray:
@@ -84,16 +87,21 @@ class Connections:
 
 @kernel
 def _in_series(
-    cells: IntArray, halves: FloatArray, directions: FloatArray, k: FloatArray, result: FloatArray
+    cells: IntArray,
+    halves: FloatArray,
+    facing: _Rows,
+    directions: FloatArray,
+    k: FloatArray,
+    result: FloatArray,
 ) -> None:
     for face in range(len(cells)):
         resistance = 0.0
         for half in range(2):
             across = k[cells[face, half], 0]
             if k.shape[1] > 1:
-                across *= directions[face, 0]
+                across *= directions[facing[face], 0]
                 for axis in range(1, k.shape[1]):
-                    across += directions[face, axis] * k[cells[face, half], axis]
+                    across += directions[facing[face], axis] * k[cells[face, half], axis]
             resistance += 1 / (halves[face, half] * across)
         result[face] = 1 / resistance
 
@@ -152,9 +160,9 @@ def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
         raise InputError("thickness is for 2-D grids. Leave it out: these cells have their own.")
     depth = as_cell_values(grid, 1.0 if thickness is None else thickness, "thickness")
     if grid.lattice is not None:
-        cells, halves, directions = _box_faces(grid.lattice)
+        cells, halves, facing, directions = _box_faces(grid.lattice)
     elif grid.layered is not None:
-        cells, halves, directions = _prism_faces(grid.layered)
+        cells, halves, facing, directions = _prism_faces(grid.layered)
     else:
         raise InputError(
             "Flow needs a Cartesian or layered grid, and this mesh has no layers. "
@@ -164,10 +172,10 @@ def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
         halves *= depth[cells]
     if not grid.active.all() or not (halves > 0).all():
         kept = (grid.active[cells] & (halves > 0)).all(axis=1)
-        cells, halves, directions = cells[kept], halves[kept], directions[kept]
+        cells, halves, facing = cells[kept], halves[kept], facing[kept]
     volumes = np.where(grid.active, grid.volumes * depth, 0.0)
     cells, halves = np.ascontiguousarray(cells), np.ascontiguousarray(halves)
-    return Connections(grid, cells, halves, directions, volumes)
+    return Connections(grid, cells, halves, facing, directions, volumes)
 
 
 def _box_faces(lattice: Lattice) -> _Faces:
@@ -179,7 +187,8 @@ def _box_faces(lattice: Lattice) -> _Faces:
     counts = [len(part) for part in pairs]
     factors = 2 * math.prod(lattice.spacing) / np.square(lattice.spacing)
     halves = np.repeat(np.column_stack([factors, factors]), counts, axis=0)
-    return np.concatenate(pairs), halves, np.repeat(np.eye(lattice.dim), counts, axis=0)
+    facing = np.repeat(np.arange(lattice.dim, dtype=np.int32), counts)
+    return np.concatenate(pairs), halves, facing, np.eye(lattice.dim)
 
 
 def _prism_faces(layered: Layered) -> _Faces:
@@ -190,10 +199,10 @@ def _prism_faces(layered: Layered) -> _Faces:
     heights = rises[:, sides.ends].mean(axis=-1) if layered.per_vertex else rises[:, sides.polygons]
     cells = (len(plan) * np.arange(layers)[:, None, None] + sides.polygons).reshape(-1, 2)
     halves = (heights * sides.lengths[:, None] / sides.distances).reshape(-1, 2)
-    directions = np.zeros((len(cells), layered.dim))
-    directions[:, :2] = np.tile(sides.normals**2, (layers, 1))
+    facing = np.tile(np.arange(len(sides.lengths), dtype=np.int32), layers)
+    directions = np.pad(sides.normals**2, [(0, 0), (0, layered.dim - 2)])
     if layers == 1:
-        return cells, halves, directions
+        return cells, halves, facing, directions
     polygon, layer = np.nonzero(layered.volumes.reshape(layers, -1).T != 0)
     column, touching = layer * len(plan) + polygon, polygon[1:] == polygon[:-1]
     stacked = np.column_stack([column[:-1], column[1:]])[touching]
@@ -201,5 +210,6 @@ def _prism_faces(layered: Layered) -> _Faces:
     return (
         np.concatenate([cells, stacked]),
         np.concatenate([halves, vertical]),
-        np.concatenate([directions, np.tile([0.0, 0.0, 1.0], (len(stacked), 1))]),
+        np.concatenate([facing, np.full(len(stacked), len(directions), np.int32)]),
+        np.concatenate([directions, [[0.0, 0.0, 1.0]]]),
     )

@@ -67,7 +67,7 @@ def tracer_test(
     step = duration / steps
     sweep = _plan(flow, fractions, _marked(flow, injectors), step)
     feed = np.clip((np.inf if pulse is None else pulse) / step - np.arange(steps), 0, 1)
-    curves, maps = _march(sweep, feed, np.minimum(moments / step, steps), grid.n_cells, len(names))
+    curves, maps = _march(sweep, feed, (moments / step).round(6), grid.n_cells, len(names))
     maps[:, ~grid.active] = np.nan
     return Breakthrough(names, (np.arange(steps) + 0.5) * step, curves, moments, maps)
 
