@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.errors import InputError
 from geonb.upscaling.calibration import Calibration
-from geonb.upscaling.experiment import Experiment
 
 _MARGIN = 0.25  # of ln size, around the experiments and the cells
 _LEAST_SPAN = 1.4
@@ -132,18 +131,6 @@ class Atlas:
         stretches = np.exp(stretch.mean() + slope * (np.log(height) - thick.mean()))
         boxes = np.stack([width * long, width / long, height], axis=-1)
         return self.by_direction(calibration.exponents(boxes, mix, stretches))
-
-    def errors(self, experiment: Experiment, omega: FloatArray) -> FloatArray:
-        """Root-mean-square error of ln K, ``(exponents, directions)``."""
-        return np.sqrt(self.by_direction(experiment.errors(omega) ** 2))
-
-    def pairs(self, experiment: Experiment) -> dict[str, tuple[FloatArray, FloatArray]]:
-        """By direction, the blocks' permeability from flow and from the best power mean."""
-        flow, power = np.exp(experiment.flow), np.exp(experiment.power(experiment.omega))
-        return {
-            name: (flow[:, axes].ravel(), power[:, axes].ravel())
-            for name, axes in self.directions.items()
-        }
 
 
 def rebalanced(proportions: ArrayLike, position: int, share: float) -> FloatArray:

@@ -35,7 +35,7 @@ def surface(
     length: str = "m",
     title: str | None = None,
 ) -> Figure:
-    """ω over cell sizes, under the experiments (discs of their own ω) and ``(n, dim)`` cells (dots).
+    """ω over cell sizes, under the experiments (discs) and the sizes of ``cells`` (dots).
 
     ``direction`` is "horizontal", "major", "minor" or "vertical". With facies, each size shows its
     experiment that is nearest to the ``proportions``.

@@ -1,0 +1,211 @@
+"""The exponents of calibrations, and the experiments behind them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+import param
+from numpy.typing import ArrayLike
+
+from geonb.errors import InputError, check_choice, check_count
+from geonb.study import Run, Simulation
+from geonb.upscaling import Calibration, Experiment
+from geonb.upscaling.atlas import Atlas, distinct_places, rebalanced
+from geonb_widgets.base import Widget, wrapping
+from geonb_widgets.plots.look import facies_colors, plain
+from geonb_widgets.scene.components import OmegaScene
+from geonb_widgets.scene.example import example
+from geonb_widgets.scene.omega_content import OmegaContent
+
+__all__ = ["OmegaExplorer", "OmegaView"]
+
+Source = Calibration | Mapping[str, Calibration] | Run | Simulation
+_NOTHING = "(nothing)"
+
+
+@dataclass(frozen=True)
+class OmegaView:
+    """What an `OmegaExplorer` shows. Change one with `dataclasses.replace`.
+
+    ``calibration`` and ``compared`` are names, ``experiment`` is a position among the experiments
+    of the first, and ``proportions`` follow its facies codes.
+    """
+
+    calibration: str
+    experiment: int = 0
+    proportions: tuple[float, ...] = (1.0,)
+    compared: str | None = None
+
+
+class OmegaExplorer(Widget):
+    """Maps of ω over cell sizes. Click an experiment to see how well a power mean fits it.
+
+    ``calibrations`` is one, or several by name to compare, or a `Run` or `Simulation`, which bring
+    their ``cells``: ``(n, dim)`` sizes to draw on top. ``unit`` is that of the permeability,
+    ``length`` that of the sizes, and ``names`` are those of the facies codes. ``value`` is an
+    `OmegaView`.
+    """
+
+    value = param.ClassSelector(class_=OmegaView, default=OmegaView(""))
+
+    def __init__(
+        self,
+        calibrations: Source | None = None,
+        cells: ArrayLike | None = None,
+        *,
+        unit: str = "",
+        names: Mapping[int, str] | None = None,
+        length: str = "m",
+    ) -> None:
+        super().__init__()
+        source = example() if calibrations is None else calibrations
+        self._content = content = _content(source, cells, unit, names, length)
+        self._atlases = content.atlases
+        first, *others = self._atlases
+        atlas = self._atlases[first]
+        middle = np.exp(np.log(atlas.sizes).mean(axis=0))
+        compared = others[0] if others and isinstance(source, Mapping) else None
+        self._good = OmegaView(first, atlas.nearest(middle), tuple(atlas.mix().tolist()), compared)
+        self._scene = OmegaScene(sizing_mode="stretch_width", margin=(5, 10))
+        self._make_controls(atlas.calibration.codes)
+        self._go(self._good)
+        self.param.watch(self._adopt, "value")
+
+    @property
+    def calibration(self) -> Calibration:
+        """The one that the chosen experiment belongs to."""
+        return self._atlases[self.value.calibration].calibration
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.calibration.experiments[self.value.experiment]
+
+    def _make_controls(self, codes: tuple[int, ...]) -> None:
+        names = list(self._atlases)
+        self._first = pn.widgets.Select(label="Calibration", options=names, width=190)
+        self._second = pn.widgets.Select(
+            label="Compare with", options=[_NOTHING, *names], width=190
+        )
+        self._on(self._first, self._choose_calibrations)
+        self._on(self._second, self._choose_calibrations)
+        self._on(self._scene, self._choose_experiment, "chosen")
+        colors = facies_colors(codes)
+        self._shares = [
+            pn.widgets.FloatSlider(
+                label=plain(self._content.facies_name(code)), bar_color=colors[code]
+            )
+            for code in (codes if len(codes) > 1 else ())
+        ]
+        for position, slider in enumerate(self._shares):
+            slider.param.update(step=0.01, format="0%", width=130 if len(names) > 1 else 150)
+            slider.css_classes = [f"share-{codes[position]}"]
+            self._on(slider, partial(self._slide, position))
+
+    def _follow(self, view: OmegaView) -> None:
+        """Show ``view``, with its experiment that is most like the one chosen so far."""
+        size = self.experiment.size
+        nearest = self._atlases[view.calibration].nearest(size, view.proportions)
+        self._go(replace(view, experiment=nearest))
+
+    def _slide(self, position: int) -> None:
+        shares = rebalanced(self.value.proportions, position, self._shares[position].value)
+        self._follow(replace(self.value, proportions=tuple(shares.tolist())))
+
+    def _choose_calibrations(self) -> None:
+        first, second = self._first.value, self._second.value
+        if second == first != self.value.calibration:
+            second = self.value.calibration
+        compared = None if second in (_NOTHING, first) else second
+        self._follow(replace(self.value, calibration=first, compared=compared))
+
+    def _choose_experiment(self) -> None:
+        which, experiment = self._scene.chosen
+        name, view = list(self._atlases)[which], self.value
+        compared = view.calibration if name == view.compared else view.compared
+        self._go(replace(view, calibration=name, experiment=experiment, compared=compared))
+
+    def _adopt(self, event: object) -> None:
+        if self.value != self._good:
+            with self._guarded():
+                try:
+                    self._go(self.value)
+                except InputError:
+                    self.value = self._good
+                    raise
+
+    def _drawn(self, view: OmegaView) -> list[str]:
+        return [name for name in self._atlases if name in (view.calibration, view.compared)]
+
+    def _chosen(self, view: OmegaView) -> list[int]:
+        return [list(self._atlases).index(view.calibration), int(view.experiment)]
+
+    def _go(self, view: OmegaView) -> None:
+        check_choice("calibration", view.calibration, self._atlases)
+        if view.compared is not None:
+            check_choice("compared", view.compared, self._atlases)
+        atlas = self._atlases[view.calibration]
+        check_count("experiment", view.experiment, 0, len(atlas.sizes) - 1)
+        shares = atlas.mix(view.proportions)
+        maps = self._content.maps(self._drawn(view), {"": shares})
+        self._good = view
+        with self._quietly():
+            self._scene.param.update(maps=maps, chosen=self._chosen(view))
+            self._first.value, self._second.value = view.calibration, view.compared or _NOTHING
+            for slider, share in zip(self._shares, shares, strict=False):
+                slider.value = round(float(share), 2)
+        self.value = view
+
+    @cached_property
+    def _experiments(self) -> str:
+        return self._content.experiments()
+
+    def _view(self) -> Any:
+        self._scene.experiments = self._experiments
+        selects = [self._first, self._second] if len(self._atlases) > 1 else []
+        return pn.Column(
+            wrapping(*selects, *self._shares), self._scene, sizing_mode="stretch_width"
+        )
+
+    def _static_view(self) -> Any:
+        view, codes = self.value, self.calibration.codes
+        names = [self._content.facies_name(code) for code in codes]
+        shares = self._atlases[view.calibration].mix(view.proportions)
+        label = ", ".join(f"{name} {share:.0%}" for name, share in zip(names, shares, strict=False))
+        mixes = {label: shares}
+        if len(codes) > 1:
+            mixes |= {
+                f"Only {name}": row for name, row in zip(names, np.eye(len(codes)), strict=True)
+            }
+        maps = self._content.maps(self._drawn(view), mixes)
+        scene = OmegaScene(experiments=self._experiments, maps=maps, chosen=self._chosen(view))
+        scene.param.update(sizing_mode="stretch_width", margin=0)
+        return scene
+
+
+def _content(
+    source: Source, cells: ArrayLike | None, unit: str, names: Mapping[int, str] | None, length: str
+) -> OmegaContent:
+    units: dict[str, str] = {}
+    if isinstance(source, Run | Simulation):
+        study, named = source.study, source.calibrations
+        if not named:
+            raise InputError('The study has no exponents: no property has average = "calibrated".')
+        cells = source.boxes(next(iter(named)))[0] if cells is None else cells
+        units = {name: study.properties[name].unit for name in named}
+        names = names or (study.facies.names if study.facies else {})
+    else:
+        named = dict(source) if isinstance(source, Mapping) else {"calibration": source}
+    if not named or not all(isinstance(each, Calibration) for each in named.values()):
+        raise InputError("calibrations must be a Calibration, several by name, or a Run.")
+    kinds = {(each.codes, len(each.fabric.shortest)) for each in named.values()}
+    if len(kinds) > 1:
+        raise InputError("Calibrations to compare need the same facies and the same dimensions.")
+    spots = np.empty((0, 2)) if cells is None else distinct_places(cells)
+    if cells is not None and np.shape(cells)[1] != (dim := kinds.pop()[1]):
+        raise InputError(f"cells must have shape (n, {dim}), one size a cell, as the calibration.")
+    atlases = {str(name): Atlas(each) for name, each in named.items()}
+    units = {name: unit or units.get(name, "") for name in atlases}
+    return OmegaContent(atlases, spots, units, names or {}, length)

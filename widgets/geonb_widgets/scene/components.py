@@ -1,0 +1,35 @@
+"""Panel components whose scripts lie beside this file. They need no Python once drawn."""
+
+from pathlib import Path
+from typing import ClassVar
+
+import param
+from panel.custom import JSComponent
+
+
+def _read(*names: str) -> str:
+    return "\n".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
+
+
+class GridScene(JSComponent):
+    """Cells to orbit and pick. The texts are the packets of `GridContent`."""
+
+    surface = param.String()
+    paints = param.String()
+    facts = param.String()
+    cell = param.Integer(default=None, allow_None=True)
+    exaggeration = param.Number(default=1.0)
+
+    _esm = _read("basics.js", "raster.js", "overlay.js", "panels.js", "scene.js")
+    _stylesheets: ClassVar = [_read("scene.css")]
+
+
+class OmegaScene(JSComponent):
+    """Maps of ω, and the charts of the chosen experiment. The texts are from `OmegaContent`."""
+
+    experiments = param.String()
+    maps = param.String()
+    chosen = param.List(default=[0, 0], doc="The position of the calibration and its experiment.")
+
+    _esm = _read("basics.js", "charts.js", "omega.js")
+    _stylesheets: ClassVar = [_read("scene.css")]
