@@ -38,11 +38,14 @@ class CorrelatedFields:
 
     @classmethod
     def build(
-        cls, variograms: Mapping[str, Variogram], correlations: Mapping[str, Mapping[str, float]]
+        cls,
+        variograms: Mapping[str, Variogram],
+        correlations: Mapping[str, Mapping[str, float]],
+        where: str = "",
     ) -> "CorrelatedFields":
         """From variograms of unit sill, and correlations stated under either of the two names.
 
-        A pair that is not stated is correlated only through those that are.
+        A pair that is not stated is correlated only through those that are. ``where`` ends up in messages.
         """
         names = tuple(variograms)
         loadings = np.zeros((len(names), len(names)))
@@ -57,11 +60,11 @@ class CorrelatedFields:
             own = 1 - loadings[row] @ loadings[row]
             if own < 1e-6:
                 raise InputError(
-                    f"The correlations of {name!r}, {stated}, cannot hold together with the others. "
+                    f"The correlations of {name}{where}, {stated}, cannot hold together with the others. "
                     "Move them towards 0."
                 )
             loadings[row, row] = np.sqrt(own)
-            models.append(_own_model(name, variograms[name], models, loadings[row] ** 2))
+            models.append(_own_model(name + where, variograms[name], models, loadings[row] ** 2))
         return cls(names, loadings, tuple(models))
 
     @property
@@ -138,7 +141,7 @@ def _own_model(
         model = _nearest_model(shapes + others, lags, wanted)
     if (miss := own * np.abs(model(lags) - wanted).max()) > _NOTICEABLE:
         warn(
-            f"The variogram of {name!r} cannot hold exactly beside its correlation with properties "
+            f"The variogram of {name} cannot hold exactly beside its correlation with properties "
             f"of another variogram. The correlation is kept; gamma is off by up to {miss:.2f}."
         )
     return model

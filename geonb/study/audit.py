@@ -13,6 +13,7 @@ from geonb.study.samples import field_coordinates
 from geonb.study.support import Averager
 from geonb.upscaling.blocks import voxel_spacing
 from geonb.upscaling.experiment import POOR_FIT
+from geonb.upscaling.lanes import WIDTH
 from geonb.upscaling.pressure import upscale_diagonal
 
 _CLASSES = 4
@@ -76,14 +77,19 @@ def audit_cells(averager: Averager, field: PointField, name: str, count: int) ->
     flow = np.empty(sizes.shape)
 
     def upscale(start: int, stop: int) -> None:
-        for i in range(start, stop):
-            shape, _ = fabric.voxel_shape(sizes[i], settings)
-            places = fabric.voxel_centres(sizes[i], shape, centres[i : i + 1])
-            k = np.exp(logs(places, np.full(len(places), rows[i]))).reshape(shape)
-            spacing = voxel_spacing(sizes[i], stretch[i], shape)
-            flow[i] = upscale_diagonal(k, spacing, settings.boundary, settings.face_mean, 1e-4)
+        for batch in batches[start:stop]:
+            size = sizes[batch[0]]
+            shape, _ = fabric.voxel_shape(size, settings)
+            places = fabric.voxel_centres(size, shape, centres[batch])
+            k = np.exp(logs(places, rows[batch].repeat(shape.prod()))).reshape(-1, *shape)
+            spacing = voxel_spacing(size, stretch[batch[0]], shape)
+            flow[batch] = upscale_diagonal(k, spacing, settings.boundary, settings.face_mean, 1e-4)
 
-    in_slices(upscale, len(which))
+    # Equal boxes are solved together, at little more than the cost of one.
+    kinds = np.unique(np.column_stack([sizes, stretch]), axis=0, return_inverse=True)[1].ravel()
+    alike = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+    batches = [each[at : at + WIDTH] for each in alike for at in range(0, len(each), WIDTH)]
+    in_slices(upscale, len(batches))
     classes = max(1, min(_CLASSES, len(which) // _FEWEST))
     edges = np.quantile(np.log(volumes[which]).round(3), np.arange(1, classes) / classes)
     by_cell = {
@@ -103,6 +109,11 @@ def audit_cells(averager: Averager, field: PointField, name: str, count: int) ->
 
 
 def _spread(volumes: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
-    """Cells at even steps through the order of volumes, with ties in random order."""
+    """Cells at even steps through the order of sizes, half by number and half by volume."""
     order = np.lexsort((rng.random(len(volumes)), np.log(volumes).round(3)))
-    return np.unique(order[((np.arange(count) + 0.5) * len(order) / count).astype(np.int64)])
+    if count >= len(order):
+        return order
+    weights = np.cumsum(1 + volumes[order] / volumes.mean())
+    return np.unique(
+        order[np.searchsorted(weights, (np.arange(count) + 0.5) * weights[-1] / count)]
+    )

@@ -30,8 +30,8 @@ def correlated_fields(study: Study) -> list[CorrelatedFields]:
     for code, statistics in study.statistics():
         variograms = {name: marginal(each)[1] for name, each in statistics.items()}
         correlations = {name: each.correlation or {} for name, each in statistics.items()}
-        with blaming("" if code is None else f"facies {code}"):
-            found.append(CorrelatedFields.build(variograms, correlations))
+        where = "" if code is None else f" in facies {code}"
+        found.append(CorrelatedFields.build(variograms, correlations, where))
     return found
 
 

@@ -1,0 +1,190 @@
+"""What went into a run: its settings, its wells, and the models beside them."""
+
+import contextlib
+from html import escape
+from importlib.metadata import version
+
+import holoviews as hv
+import numpy as np
+
+from geonb.arrays import FloatArray
+from geonb.axes import principal_axes
+from geonb.errors import InputError
+from geonb.geostat import Empirical, ExperimentalVariogram, Variogram
+from geonb.study import Run, diagnostics
+from geonb.study.rock import marginal
+from geonb_widgets.plots.charts import bars, histogram
+from geonb_widgets.plots.layout import Table, row, table
+from geonb_widgets.plots.look import PALETTE, Figure, facies_colors, plain, styled
+from geonb_widgets.plots.models import marker_sizes, model_curve
+
+_Fit = tuple[str, str, ExperimentalVariogram | None, Variogram]  # label, colour, data, model
+
+
+def facies_names(run: Run) -> dict[int, str]:
+    names = run.study.facies.names if run.study.facies else {}
+    return {code: names.get(code, f"Facies {code}") for code in run.study.codes}
+
+
+def with_unit(run: Run, name: str, text: str = "") -> str:
+    unit = run.study.properties[name].unit
+    return f"{text or name} ({unit})" if unit else text or name
+
+
+def overview(run: Run) -> Table:
+    study, samples = run.study, run.samples
+    wells = "none: the fields are unconditional"
+    if samples is not None:
+        named = samples["well"][samples["well"] != ""].nunique()
+        wells = f"{len(samples):,}" + (f" in {named:,} wells" if named else "")
+    rows = {
+        "Grid": repr(run.grid).removeprefix("<Grid: ").removesuffix(">"),
+        "Samples": wells,
+        "Realizations": f"{study.realizations:,}, from seed {study.seed}",
+        "Facies": ", ".join(facies_names(run).values()) or "none",
+        "Vertical coordinate": study.vertical if run.grid.dim == 3 else "none (2-D)",
+    }
+    averages = [
+        f"{with_unit(run, name)}: {each.average}" for name, each in study.properties.items()
+    ]
+    rows |= {"Properties and averages": "; ".join(averages) or "none", "geonb": version("geonb")}
+    return table({"Study": list(rows), "": list(rows.values())})
+
+
+def warnings(run: Run) -> Table:
+    items = "".join(f"<li>{escape(text)}</li>" for text in run.warnings)
+    box = "border-left:3px solid #e69f00;background:#fdf6e7;padding:8px 12px 8px 30px"
+    return Table(f'<ul class="tex2jax_ignore" style="{box}">{items}</ul>' if items else "")
+
+
+def study_text(run: Run) -> Table:
+    text = escape(run.ensemble.attrs["study"])
+    return Table(
+        '<details class="tex2jax_ignore"><summary>The study, with every fitted value</summary>'
+        f'<pre style="overflow-x:auto;white-space:pre">{text}</pre></details>'
+    )
+
+
+def proportions(run: Run) -> Figure:
+    """The wells' declustered proportions, the targets and the ensemble's mean."""
+    simulation, series = run.simulation, {}
+    if run.study.facies and run.study.facies.column:
+        series["wells, declustered"] = simulation.evidence.proportions(run.study.codes)
+    series |= {"target": simulation.targets.mean}
+    series |= {"ensemble": diagnostics.facies_proportions(run).mean().to_numpy()}
+    names = facies_names(run).values()
+    shares = {key: dict(zip(names, values, strict=True)) for key, values in series.items()}
+    numbers = {"Facies": list(names)} | {key: values.round(3) for key, values in series.items()}
+    return row(bars(shares, y="Share of the volume", title="Proportions"), table(numbers))
+
+
+def latent_fits(run: Run) -> Figure:
+    assert run.study.facies
+    assert run.study.facies.rule
+    models = (run.study.facies.variograms * 2)[: run.study.facies.rule.n_fields]
+    try:
+        samples = diagnostics.latent_variograms(run.simulation) if run.study.facies.column else []
+    except InputError:  # too few samples to show
+        samples = []
+    fits = [
+        (f"Field {at + 1}", PALETTE[at], samples[at] if samples else None, model)
+        for at, model in enumerate(models)
+    ]
+    return row(*_variograms(fits, run.grid.dim, "Gaussian fields"), columns=2)
+
+
+def property_fits(run: Run, name: str) -> Figure:
+    """The distribution and the variogram of normal scores, in each facies."""
+    colors, names, each = (
+        facies_colors(run.study.codes),
+        facies_names(run),
+        run.study.properties[name],
+    )
+    evidence, levels = run.simulation.evidence, np.linspace(0.002, 0.998, 200)
+    values, layers, fits = evidence.values(name), [], []
+    weights = evidence.weights(name) if each.column else values
+    for code in run.study.codes or (None,):
+        label, color = ("model", PALETTE[0]) if code is None else (plain(names[code]), colors[code])
+        distribution, model = marginal(each.within(code))
+        layers.append(
+            hv.Curve((distribution.quantile(levels), levels), label=label).opts(color=color)
+        )
+        rows, sample = evidence.of(code) & ~np.isnan(values), None
+        if len(np.unique(values[rows])) > 1:
+            data = Empirical.fit(values[rows], weights[rows]).quantile(levels[5::10])
+            layers.append(hv.Scatter((data, levels[5::10]), label=label).opts(color=color, size=5))
+            with contextlib.suppress(InputError):  # too few samples to show
+                sample = diagnostics.score_variogram(run.simulation, name, code)
+        fits.append((label, color, sample, model))
+    cdf = styled(
+        hv.Overlay(layers),
+        x=with_unit(run, name),
+        y="Cumulative probability",
+        title=f"Distribution of {name}",
+        logx=each.exponent != 1,
+        legend="top_left" if names else None,
+    )
+    correlations = [
+        {
+            "Facies": "all" if code is None else names[code],
+            "Scores of": other,
+            "Correlation": round(value, 2),
+        }
+        for code, own in run.study.statistics()
+        for other, value in (own[name].correlation or {}).items()
+    ]
+    extra = [table(correlations, title=f"Correlations of {name}")] if correlations else []
+    variograms = _variograms(fits, run.grid.dim, f"Scores of {name}")
+    return row(*variograms, cdf, *extra, columns=2)
+
+
+def _variograms(fits: list[_Fit], dim: int, title: str) -> list[Figure]:
+    figures = []
+    for vertical in (False, True)[: dim - 1]:
+        layers = []
+        for label, color, sample, model in fits:
+            parts = sample.by_direction() if sample else {}
+            parts = {key: part for key, part in parts.items() if (key == "vertical") == vertical}
+            for part in parts.values():
+                dots = hv.Scatter(
+                    (part.lags, part.gamma, marker_sizes(part.pairs)),
+                    vdims=["y", "size"],
+                    label=label,
+                )
+                layers.append(dots.opts(color=color, size="size", alpha=0.7))
+            lines = [model_curve(part, model) for part in parts.values()]
+            lines = lines or [_along_axis(model, dim, 2 * vertical)]
+            layers += [hv.Curve(line, label=label).opts(color=color) for line in lines]
+        direction = "Vertical" if vertical else "Horizontal"
+        figures.append(
+            styled(
+                hv.Overlay(layers),
+                x=f"{direction} lag",
+                y="Variogram γ",
+                title=title,
+                xlim=(0, None),
+                ylim=(0, 1.5),
+                legend="bottom_right" if len(fits) > 1 else None,
+            )
+        )
+    return figures
+
+
+def _along_axis(model: Variogram, dim: int, axis: int) -> tuple[FloatArray, FloatArray]:
+    longest = max((each.axis_ranges(dim)[axis] for each in model.structures), default=1.0)
+    lags = np.linspace(1e-6, 1.2, 100) * longest
+    azimuth = model.structures[0].azimuth if model.structures else 0
+    return lags, model(lags[:, None] * principal_axes(azimuth, 0, dim)[axis])
+
+
+def cell_sizes(run: Run) -> Figure:
+    active = run.grid.active
+    boxes, counts = run.grid.equivalent_boxes()[active], run.simulation.point_counts
+    sizes = {"width": np.sqrt(boxes[:, 0] * boxes[:, 1])}
+    sizes |= {"thickness": boxes[:, 2]} if run.grid.dim == 3 else {}
+    tally = zip(*np.unique(counts, return_counts=True), strict=True)
+    shares = {str(count): cells / len(counts) for count, cells in tally}
+    return row(
+        histogram(sizes, x="Size of the equivalent box", title="Cell sizes", logx=True),
+        bars(shares, x="Points in a cell", y="Share of the cells", title="Integration points"),
+    )
