@@ -37,6 +37,13 @@ class SoftFacies:
         turning = self.y1[..., None] * sin - self.y2[..., None] * cos
         return np.stack([self.by_offsets * turning, self.by_offsets], axis=-1)
 
+    def line_gradient(self, sensitivity: FloatArray) -> FloatArray:
+        """``(lines, 2)``: `by_lines` summed with these weights, without forming it."""
+        weights = np.array([sensitivity * self.y1, sensitivity * self.y2, sensitivity])
+        along_y1, along_y2, plain = np.tensordot(weights, self.by_offsets, sensitivity.ndim)
+        cos, sin = self.rule.normals.T * math.radians(1)
+        return np.column_stack([along_y1 * sin - along_y2 * cos, plain])
+
 
 @dataclass(frozen=True)
 class TransitionZone:

@@ -13,11 +13,12 @@ from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.axes import principal_axes
 from geonb.errors import InputError, check_count
 from geonb.fields.streams import Seed, generator, substream
-from geonb.geostat.models import Gaussian
+from geonb.geostat.models import Exponential, Gaussian, Variogram
 from geonb.limits import check_limit
 
 # Ranges after which a Gaussian and an exponential correlation are below 0.007.
 _GAUSSIAN_REACH, _EXPONENTIAL_REACH = 1.3, 1.7
+_OVERLAP = 0.8  # the inner product of the two templates
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,11 @@ class MovingAverage:
 
     def __call__(self, noise: ArrayLike) -> FloatArray:
         """The fields of this noise."""
-        return self._cropped(self._noise_spectrum(noise) * self._filter)
+        return self._cropped(self._noise_spectrum(noise) * self.gains)
 
     def adjoint(self, sensitivity: ArrayLike) -> FloatArray:
         """The transposed map, which turns a gradient by the field into one by the noise."""
-        back = fft.irfft2(self._field_spectrum(sensitivity) * self._filter, self._torus)
+        back = fft.irfft2(self._field_spectrum(sensitivity) * self.gains, self._torus)
         return np.asarray(back.reshape(*back.shape[:-2], self.n_noise))
 
     def derivatives(self, noise: ArrayLike) -> FloatArray:
@@ -112,11 +113,11 @@ class MovingAverage:
     def linearized(self, noise: FloatArray) -> "Linearized":
         """One field, kept with what its gradients by noise and parameters share."""
         spectrum = self._noise_spectrum(noise)
-        return Linearized(self, spectrum, self._cropped(spectrum * self._filter))
+        return Linearized(self, spectrum, self._cropped(spectrum * self.gains))
 
     def template(self) -> FloatArray:
         """The weights as an image with y along its rows, centred at half of each size."""
-        return np.asarray(fft.fftshift(fft.irfft2(self._filter, self._torus)))
+        return np.asarray(fft.fftshift(fft.irfft2(self.gains, self._torus)))
 
     def covariance(self, cells: ArrayLike) -> FloatArray:
         """The exact covariance of each of these cells with all cells, ``(..., n_cells)``."""
@@ -124,6 +125,19 @@ class MovingAverage:
         if chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= self.n_cells)).any():
             raise InputError(f"cells must be whole numbers from 0 to {self.n_cells - 1}.")
         return self(self.adjoint(chosen[..., None] == np.arange(self.n_cells)))
+
+    def variogram(self) -> Variogram:
+        """The model for other grids: exact for a pure template, within 0.04 for a mixed one."""
+        smooth, rough = self.weight, 1 - self.weight
+        both = 2 * _OVERLAP * smooth * rough  # the cross term: smooth, so counted as Gaussian
+        share = (smooth**2 + both) / (smooth**2 + rough**2 + both)
+        parts = (Gaussian, share), (Exponential, 1 - share)
+        return Variogram(*(kind(sill, self.ranges, self.azimuth) for kind, sill in parts if sill))
+
+    @property
+    def gains(self) -> FloatArray:
+        """The template's transform, which is real, laid out as by ``rfft2`` of `template`."""
+        return np.asarray(self._mixed[0])
 
     @property
     def _torus(self) -> tuple[int, int]:
@@ -206,10 +220,6 @@ class MovingAverage:
         return self._unit(self.weight * self._gaussian + (1 - self.weight) * self._exponential)
 
     @property
-    def _filter(self) -> FloatArray:
-        return np.asarray(self._mixed[0])
-
-    @property
     def _shape_slopes(self) -> FloatArray:
         return self._mixed[1:]
 
@@ -238,7 +248,7 @@ class Linearized:
         spectrum = average._field_spectrum(sensitivity)
         by_filter = (spectrum.conj() * self.spectrum).real * _parseval(average._torus)
         by_weight = np.vdot(average._weight_slope, by_filter) if weight else 0.0
-        by_noise = fft.irfft2(spectrum * average._filter, average._torus).ravel()
+        by_noise = fft.irfft2(spectrum * average.gains, average._torus).ravel()
         return by_noise, np.append(np.tensordot(average._shape_slopes, by_filter), by_weight)
 
 

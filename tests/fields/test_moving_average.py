@@ -101,3 +101,11 @@ def test_bad_arguments_are_named(changes, message):
 def test_noise_of_the_wrong_size_is_refused():
     with pytest.raises(InputError, match="noise must have shape"):
         MovingAverage((4, 4), 3)(np.zeros(16))
+
+
+@pytest.mark.parametrize("weight", [0, 0.2, 0.5, 0.8, 1])
+def test_variogram_is_close_to_the_fields_own(weight):
+    average = MovingAverage((50, 50), (30, 12), 60, weight)
+    centers = Grid.cartesian(shape=(50, 50), spacing=(1, 1)).centers[:, :2]
+    model = average.variogram().covariance(centers - centers[0])
+    np.testing.assert_allclose(model, average.covariance(0), atol=0.04)
