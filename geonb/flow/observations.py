@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
 from geonb.errors import InputError, blaming, check_choice
 from geonb.fields.streams import Seed, generator
-from geonb.flow.waterflood import TIME_TOLERANCE, Production
+from geonb.flow.waterflood import QUANTITIES, TIME_TOLERANCE, Production, Waterflood
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -101,7 +101,18 @@ class Observations:
         misses = (as_floats(predicted, "predicted") - self.values)[..., self.known]
         return np.asarray(0.5 * ((misses / self.errors[self.known]) ** 2).sum(axis=-1))
 
-    def places(
+    def places_in(self, flood: Waterflood) -> tuple[IntArray, IntArray, IntArray]:
+        """Each row's index among the quantities, the flood's times and its wells."""
+        places = self._places(flood.report_times, flood.names, QUANTITIES)
+        if places[1].min() < 0:
+            row = places[1].argmin()
+            raise InputError(
+                f"Observations, row {row}: the flood does not report at {self.times[row]:g} s. "
+                "Give it times=np.unique(observations.times), all above 0."
+            )
+        return places
+
+    def _places(
         self, times: FloatArray, wells: Sequence[str], quantities: Sequence[str]
     ) -> tuple[IntArray, IntArray, IntArray]:
         """Each row's index among the quantities, the times (-1 if absent) and the wells."""
@@ -113,7 +124,7 @@ class Observations:
 
     def pick(self, production: Production) -> FloatArray:
         """What ``production`` has for each row; NaN at times that it does not report."""
-        kinds, moments, wells = self.places(
+        kinds, moments, wells = self._places(
             production.times, production.wells, list(production.values)
         )
         table = np.array(list(production.values.values()))

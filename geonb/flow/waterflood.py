@@ -34,7 +34,7 @@ class Waterflood:
     (of water; by default the connate one) are uniform at the start. A 2-D grid takes a
     ``thickness``. In 1-D, use a grid that is one cell wide.
 
-    A well on a rate injects water or produces liquid, and gives up as much of its rate as it must to
+    A well on a rate injects water or produces liquid, and gives up as much rate as it must to
     keep its bottom-hole pressure within ``pressure_limits``. A well on a pressure injects if that
     is above the initial pressure and produces otherwise; it never flows backward. ``changes`` are
     pairs of a time and a well, whose control replaces that of its namesake from then on.
