@@ -1,0 +1,105 @@
+"""What a history match returns, and how to tell whether its ensemble has collapsed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
+from geonb.errors import InputError
+from geonb.flow.observations import Observations
+
+_LEAST_KEPT = 0.4
+_LARGEST_MISS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Two signs of collapse, neither of which needs the truth.
+
+    A parameter that the data determine ought to lose its variance, so ``variances``, which are
+    ``(updates + 1, parameters)``, prove nothing. Bystanders do: random numbers with no bearing on
+    the data, updated along with the parameters. ``kept`` is the share of their variance left after
+    each update, and all of the loss is sampling error. ``miss`` is how far the final ensemble's mean
+    lies from the data, in units of its own spread and their errors; it should be about 1 or less.
+    """
+
+    variances: FloatArray
+    kept: FloatArray
+    miss: float
+
+    @property
+    def collapsed(self) -> bool:
+        return bool(self.kept[-1] < _LEAST_KEPT or self.miss > _LARGEST_MISS)
+
+    def __str__(self) -> str:
+        return (
+            f"variables unrelated to the data kept {self.kept[-1]:.0%} of their variance (under "
+            f"{_LEAST_KEPT:.0%} is a collapse), and the mean misses the data by {self.miss:.1f} "
+            f"standard deviations (over {_LARGEST_MISS:g} is one)"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The parameters' mean variance, and the bystanders' share, after each update."""
+        frame = pd.DataFrame({"variance": self.variances.mean(axis=1), "kept": self.kept})
+        return frame.rename_axis("update")
+
+
+def mean_miss(predicted: FloatArray, observations: Observations) -> float:
+    known, values = observations[observations.known], predicted[:, observations.known]
+    variances = values.var(axis=0, ddof=1) + known.errors**2
+    return float(np.sqrt(np.mean((values.mean(axis=0) - known.values) ** 2 / variances)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Match:
+    """An ensemble, one member a row, with what a run from the beginning predicts for each.
+
+    ``members`` are their rows in the prior, and ``failures`` says what happened to the others.
+    ``history`` is each member's mismatch at each step, to the data of that step. ``runs`` is the
+    cost: part of the history counts as part of a run, and a gradient as two.
+    """
+
+    observations: Observations
+    parameters: FloatArray
+    predicted: FloatArray
+    members: IntArray
+    history: FloatArray
+    runs: float
+    failures: Mapping[int, str] = field(default_factory=dict)
+    spread: Spread | None = None
+
+    @property
+    def objective(self) -> FloatArray:
+        """Each member's ``½ Σ ((predicted - observed) / error)²``."""
+        return self.observations.mismatch(self.predicted)
+
+    @property
+    def forecasts(self) -> FloatArray:
+        """The predictions for the observations' gaps, ``(members, gaps)``."""
+        return self.predicted[:, ~self.observations.known]
+
+    def covers(self, values: ArrayLike, low: float = 10, high: float = 90) -> BoolArray:
+        """Whether each row's value lies between two percentiles of its predictions."""
+        truth = as_floats(values, "values")
+        if truth.shape != (len(self.observations),):
+            raise InputError(f"values must be {len(self.observations)}, one a row of observations.")
+        lowest, highest = np.percentile(self.predicted, [low, high], axis=0)
+        return np.asarray((lowest <= truth) & (truth <= highest))
+
+    def series(self, quantity: str, well: str) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The times, observed values and ``(members, times)`` predictions of one curve."""
+        seen = self.observations
+        rows = np.flatnonzero((seen.quantities == quantity) & (seen.wells == well))
+        if not len(rows):
+            raise InputError(f"The observations have no {quantity!r} at well {well!r}.")
+        rows = rows[np.argsort(seen.times[rows], kind="stable")]
+        return seen.times[rows], seen.values[rows], self.predicted[:, rows]
+
+    def __repr__(self) -> str:
+        return (
+            f"Match({len(self.members)} members, {len(self.failures)} failed, "
+            f"median objective {np.median(self.objective):,.1f}, {self.runs:,.0f} runs)"
+        )
