@@ -21,7 +21,7 @@ class _OwnKernel(AsyncKernelManager):
     @property
     def kernel_spec(self) -> KernelSpec:
         command = [sys.executable, "-Xfrozen_modules=off", "-m", "ipykernel_launcher"]
-        options = ["-f", "{connection_file}", "--colors=nocolor", "--log-level=ERROR"]
+        options = ["-f", "{connection_file}", "--colors=nocolor", "--log-level=CRITICAL"]
         # A saved page would show bars stuck part-way, and controls with no Python behind them.
         environment = {"GEONB_PROGRESS": "0", "GEONB_REPORT": "1"}
         return KernelSpec(argv=command + options, env=environment, language="python")

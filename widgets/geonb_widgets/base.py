@@ -66,9 +66,11 @@ class Widget(pn.viewable.Viewer):
         """Show the warnings or the `InputError` of a block. Change state last, so that it lasts."""
         self._say("")
         try:
-            with warnings.catch_warnings(action="ignore", category=GeonbWarning):
-                with noting_warnings() as notes:
-                    yield
+            with (
+                warnings.catch_warnings(action="ignore", category=GeonbWarning),
+                noting_warnings() as notes,
+            ):
+                yield
         except InputError as error:
             self._say(str(error), error=True)
         else:
@@ -167,6 +169,8 @@ class Canvas(pn.pane.Pane):
     def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
         model, paint = self._build()
         paint(self.object)
+        if comm is not None:  # so that what a Bokeh callback changes reaches the notebook
+            pn.pane.Bokeh._wrap_bokeh_callbacks(root or model, model, doc, comm)
         ref = (root or model).ref["id"]
         self._models[ref], self._painters[ref] = (model, parent), paint
         return model

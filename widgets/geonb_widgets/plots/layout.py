@@ -14,7 +14,7 @@ from geonb.errors import check_count
 from geonb_widgets.offline import self_contained
 from geonb_widgets.plots.look import PAGE_WIDTH, Figure
 
-_MAP_MARGINS = 165  # pixels that a map's axis and colour bar take beside its frame
+_AXIS, _COLOR_BAR = 80, 90  # pixels that they take beside a map's frame
 
 
 def row(*items: Figure, columns: int | None = None) -> Any:
@@ -32,7 +32,10 @@ def _fitted(item: Figure, width: int) -> Any:
         return item
     options = item.opts.get("plot", defaults=False).kwargs
     if options.get("frame_width") and options.get("frame_height"):
-        scale = min(1, max(width - _MAP_MARGINS, 100) / options["frame_width"])
+        margins = _AXIS + _COLOR_BAR
+        if width < 400 and item.traverse(specs=[hv.Image]):
+            item, margins = item.opts(hv.opts.Image(colorbar_position="bottom"), clone=True), _AXIS
+        scale = min(1, max(width - margins, 100) / options["frame_width"])
         size = {key: round(options[key] * scale) for key in ("frame_width", "frame_height")}
     else:
         size = {"width": width, "height": min(options.get("height") or 330, width)}

@@ -60,14 +60,15 @@ def dress(figure: Any) -> Any:
         axis.update(axis_label_text_color=INK, axis_line_color=None, minor_tick_line_color=None)
         axis.update(major_tick_line_color="#9aa5b1", major_tick_in=0, major_tick_out=4)
     for grid in figure.grid:
-        grid.grid_line_color = "#eef1f4"
+        grid.grid_line_color = grid.grid_line_color and "#eef1f4"
     for part in figure.center + figure.right + figure.below + figure.above:
         if isinstance(part, Legend):
             part.update(label_text_font_size="11px", border_line_color=None, padding=4, margin=4)
             part.update(background_fill_alpha=0.75, spacing=0, glyph_height=16, label_height=16)
         elif isinstance(part, ColorBar):
             part.update(title_text_font_style="normal", title_text_font_size="12px", padding=6)
-            part.update(bar_line_color=None, major_tick_line_color=None, width=12)
+            part.update(bar_line_color=None, major_tick_line_color=None)
+            part.update(**{"height" if part in figure.below else "width": 12})
     return figure
 
 
@@ -94,6 +95,7 @@ def styled(
         options = {"frame_width": frame[0], "frame_height": frame[1]}
     options |= {"xlabel": plain(x), "ylabel": plain(y), "logx": logx, "logy": logy}
     options["title"] = plain(title).replace("{", "{{").replace("}", "}}")
+    options["fontsize"] = {"title": "13px"}
     options |= {"xlim": xlim} if xlim else {}
     options |= {"ylim": ylim} if ylim else {}
     options |= {"legend_position": legend} if legend else {}

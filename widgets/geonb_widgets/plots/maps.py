@@ -2,16 +2,24 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, FixedTicker
+from bokeh.models import (
+    BasicTickFormatter,
+    ColumnDataSource,
+    CustomJSTickFormatter,
+    FixedTicker,
+    Patches,
+)
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, IntArray, as_floats, as_points, as_values
 from geonb.errors import InputError, check_count
 from geonb.grids import Grid
 from geonb.grids.layered import Layered
+from geonb.grids.tessellation import Tessellation
 from geonb_widgets.plots.look import (
     DIVERGING,
     INK,
@@ -43,8 +51,9 @@ class _Coloring:
         """The numbers to draw, and the options that colour them."""
         values = np.where(np.isfinite(values) & ((values > 0) | (not self.log)), values, np.nan)
         known = values[~np.isnan(values)]
-        bar: dict[str, object] = {"title": plain(self.label)}
-        options = {"colorbar": True, "colorbar_opts": bar, "clipping_colors": {"NaN": "#00000000"}}
+        bar: dict[str, object] = {}
+        options = {"colorbar": True, "colorbar_opts": bar, "clabel": plain(self.label) or " "}
+        options["clipping_colors"] = {"NaN": "#00000000"}
         if self.facies is not False:
             listed = () if self.facies is True else self.facies
             colors = facies_colors([*listed, *np.unique(known)] or [0])
@@ -126,7 +135,7 @@ def layer_map(
     if grid.lattice is not None and max(grid.lattice.shape[:2]) <= _PIXELS:
         element = _raster(cells.reshape(-1, grid.lattice.shape[0]).T, bounds, coloring)
     elif layered is not None and len(cells) <= _MOST_POLYGONS:
-        element = _polygons(layered, cells, coloring)
+        element = _polygons(layered.tessellation, cells, bounds, coloring)
     else:
         element = _raster(np.append(cells, np.nan)[_pixel_owners(grid)], bounds, coloring)
     return _map(element, bounds, wells, title, x, y)
@@ -155,17 +164,31 @@ def _pixel_owners(grid: Grid) -> IntArray:
 
 def _raster(values: FloatArray, bounds: FloatArray, coloring: _Coloring) -> Figure:
     numbers, options = coloring.of(values)
+    return _image(numbers, bounds).opts(**options)
+
+
+def _image(numbers: FloatArray, bounds: FloatArray) -> Figure:
     pixels = numbers.T[::-1].astype(np.float32)
-    return hv.Image(pixels, bounds=tuple(bounds.ravel().tolist()), rtol=1.0).opts(**options)
+    return hv.Image(pixels, bounds=tuple(bounds.ravel().tolist()), rtol=1.0)
 
 
-def _polygons(layered: Layered, values: FloatArray, coloring: _Coloring) -> Figure:
+def _polygons(
+    plan: Tessellation, values: FloatArray, bounds: FloatArray, coloring: _Coloring
+) -> Figure:
+    """Drawn by Bokeh over an empty image, since HoloViews takes a millisecond a polygon."""
     numbers, options = coloring.of(values)
-    plan = layered.tessellation
     rings = np.split(plan.vertices[plan.indices], plan.offsets[1:-1])
-    shapes = [{"x": r[:, 0], "y": r[:, 1], "z": z} for r, z in zip(rings, numbers, strict=True)]
-    element = hv.Polygons(shapes, vdims="z")
-    return element.opts(color="z", line_color="white", line_alpha=0.35, line_width=0.5, **options)
+    shown = np.flatnonzero(~np.isnan(numbers))
+    xs, ys = ([rings[cell][:, axis].tolist() for cell in shown] for axis in range(2))
+
+    def draw(plot: Any, element: Figure) -> None:
+        source = ColumnDataSource({"xs": xs, "ys": ys, "z": numbers[shown]})
+        color = {"field": "z", "transform": plot.handles["color_mapper"]}
+        cells = Patches(fill_color=color, line_color="white", line_alpha=0.35, line_width=0.5)
+        plot.handles["glyph_renderer"].visible = False
+        plot.state.add_glyph(source, cells)
+
+    return _image(np.ones((2, 2)), bounds).opts(hooks=[draw], **options)
 
 
 def _map(
