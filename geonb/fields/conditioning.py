@@ -1,6 +1,7 @@
 """Simple (co)kriging of a realization's misfit at the data, at near-linear cost."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,8 @@ from geonb.arrays import FloatArray, as_points, in_space
 from geonb.errors import warn
 from geonb.fields.patch_kernels import blend_patches, solve_patches
 from geonb.fields.patches import Patches, build_patches
+from geonb.fields.single_precision import UNUSED, lay_out
+from geonb.fields.wave_kernels import Float32Array
 from geonb.geostat.covariance import pack
 from geonb.geostat.models import Matern, Variogram
 from geonb.jit import in_slices
@@ -109,18 +112,26 @@ class KrigedResidual:
     factor: int
     weights: FloatArray  # (patches, size)
 
+    @cached_property
+    def _single(self) -> Float32Array:
+        plan = self.conditioning
+        model = plan.models[self.factor]
+        return lay_out(pack(model, len(plan.metric)), plan.sites, self.weights, model.sill)
+
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
         plan, patches = self.conditioning, self.conditioning.patches
         points = as_points(targets, "targets", dim=len(plan.metric))
         packed = pack(plan.models[self.factor], len(plan.metric))
         jump = plan.nuggets[self.factor] if nugget else 0.0
+        # Only what must pass exactly through the data needs all its digits.
+        single = UNUSED if nugget else self._single
         values = np.empty(len(points))
 
         def blend(start: int, stop: int) -> None:
             some = points[start:stop]
             blend_patches(
                 packed, jump, patches.children, patches.reach, patches.ramps, plan.sites,
-                self.weights, _reduce(some, plan.metric), in_space(some), values[start:stop],
+                self.weights, single, _reduce(some, plan.metric), in_space(some), values[start:stop],
             )  # fmt: skip
 
         in_slices(blend, len(points), grain=1024)

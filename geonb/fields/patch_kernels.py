@@ -3,8 +3,12 @@
 import numpy as np
 
 from geonb.arrays import FloatArray, IntArray
+from geonb.fields.single_precision import single_sum
+from geonb.fields.wave_kernels import Float32Array
 from geonb.geostat.covariance import cholesky, cholesky_solve, covariance_row
 from geonb.jit import fast_kernel
+
+_GROUP = 32
 
 
 @fast_kernel
@@ -70,45 +74,75 @@ def _ramp(t: float) -> float:
 
 
 @fast_kernel
+def _gap(points: FloatArray, i: int, j: int) -> float:
+    x, y, z = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2]
+    return float(x * x + y * y + z * z)
+
+
+@fast_kernel
+def _leaves_near(
+    children: IntArray, reach: FloatArray, reduced: FloatArray, stack: IntArray, leaves: IntArray
+) -> int:
+    """Fill ``leaves`` with the nodes whose reach meets the points' bounding box, and count them."""
+    x, y, z = reduced[:, 0], reduced[:, 1], reduced[:, 2]
+    low, high = (x.min(), y.min(), z.min()), (x.max(), y.max(), z.max())
+    stack[0], depth, count = 0, 1, 0
+    while depth:
+        depth -= 1
+        node, meets = stack[depth], True
+        for axis in range(3):
+            meets &= (reach[node, 0, axis] < high[axis]) & (low[axis] < reach[node, 1, axis])
+        if meets and children[node, 0] >= 0:
+            stack[depth], stack[depth + 1] = children[node, 0], children[node, 1]
+            depth += 2
+        elif meets:
+            leaves[count] = node
+            count += 1
+    return count
+
+
+@fast_kernel
 def blend_patches(
     packed: FloatArray, nugget: float, children: IntArray, reach: FloatArray, ramps: FloatArray,
-    sites: FloatArray, weights: FloatArray, reduced: FloatArray, targets: FloatArray,
-    out: FloatArray,
+    sites: FloatArray, weights: FloatArray, single: Float32Array, reduced: FloatArray,
+    targets: FloatArray, out: FloatArray,
 ) -> None:  # fmt: skip
-    """Krige ``targets``, whose coordinates in the patches' own metric are ``reduced``."""
+    """Krige ``targets``, whose coordinates in the patches' own metric are ``reduced``.
+
+    Unless it is empty, ``single`` holds the sites and weights for `single_sum`.
+    """
     size = sites.shape[2]
-    row = np.empty(size)
-    stack = np.empty(len(children), np.int64)
+    row, (stack, leaves) = np.empty(size), np.empty((2, len(children)), np.int64)
+    searched, count = 0, 0
     for p in range(len(targets)):
+        if p == searched:
+            # Neighbours in the list share a search if they lie within a range of each other.
+            searched += 1
+            while searched < min(p + _GROUP, len(targets)) and _gap(reduced, p, searched) < 1:
+                searched += 1
+            count = _leaves_near(children, reach, reduced[p:searched], stack, leaves)
         x, y, z = targets[p, 0], targets[p, 1], targets[p, 2]
         total, shares = 0.0, 0.0
-        stack[0], depth = 0, 1
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            inside = True
+        for leaf in range(count):
+            node, inside = leaves[leaf], True
             for axis in range(3):
                 at = reduced[p, axis]
                 inside &= (reach[node, 0, axis] < at) & (at < reach[node, 1, axis])
             if not inside:
                 continue
-            if children[node, 0] >= 0:
-                stack[depth], stack[depth + 1] = children[node, 0], children[node, 1]
-                depth += 2
-                continue
-            patch = children[node, 1]
-            share = 1.0
+            patch, share = children[node, 1], 1.0
             for axis in range(3):
                 share *= _ramp((reduced[p, axis] - reach[node, 0, axis]) / ramps[patch, axis])
                 share *= _ramp((reach[node, 1, axis] - reduced[p, axis]) / ramps[patch, axis])
-            near = sites[patch]
-            covariance_row(packed, near, size, x, y, z, row)
-            if nugget:
+            if single.size:
+                u, v, w = x - sites[patch, 0, 0], y - sites[patch, 1, 0], z - sites[patch, 2, 0]
+                value = single_sum(packed, single, patch, u, v, w)
+            else:
+                near, value = sites[patch], 0.0
+                covariance_row(packed, near, size, x, y, z, row)
                 for i in range(size):
-                    row[i] += nugget * ((near[0, i] == x) & (near[1, i] == y) & (near[2, i] == z))
-            value = 0.0
-            for i in range(size):
-                value += weights[patch, i] * row[i]
+                    same = (near[0, i] == x) & (near[1, i] == y) & (near[2, i] == z)
+                    value += weights[patch, i] * (row[i] + nugget * same)
             total += share * value
             shares += share
         out[p] = total / shares

@@ -12,6 +12,7 @@ from geonb.fields.conditioning import Conditioning, KrigedResidual
 from geonb.fields.spectra import draw_waves
 from geonb.fields.streams import Seed, generator, substream
 from geonb.fields.wave_kernels import Waves, add_white_noise
+from geonb.geostat.covariance import pack, transforms_of
 from geonb.geostat.models import Variogram
 from geonb.geostat.samples import clean_samples
 from geonb.jit import in_slices
@@ -55,7 +56,7 @@ class GaussianField:
         points = as_points(targets, "targets")
         dim = points.shape[1]
         points = in_space(points)
-        transforms = [np.pad(each.transform(dim), (0, 3 - dim)) for each in self.model.structures]
+        transforms = transforms_of(pack(self.model, dim))
         drawn = self._waves
         noise = np.sqrt(self.model.nugget) if nugget else 0.0
         key = int(generator(substream(self.seed, "nugget")).integers(2**63)) if noise else 0

@@ -31,6 +31,15 @@ def pack(model: Variogram, dim: int) -> FloatArray:
     return packed
 
 
+def transforms_of(packed: FloatArray) -> FloatArray:
+    """Each packed structure's 3×3 transform."""
+    return np.ascontiguousarray(packed[:, 2:_HEAD]).reshape(-1, 3, 3)
+
+
+def has_closed_forms(packed: FloatArray) -> bool:
+    return packed.shape[1] == _HEAD
+
+
 @fast_kernel
 def exp_negative(x: float) -> float:
     """``exp(-x)`` for ``x >= 0`` to 1e-13, in operations that vectorise, as libm's does not."""

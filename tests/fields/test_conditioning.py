@@ -104,3 +104,11 @@ def test_rough_data_under_a_gaussian_model_are_honoured_without_wild_swings():
 def test_no_data_leave_the_field_as_it_was():
     field = GaussianField(Variogram(Exponential(1, 10)))
     assert field.conditioned(np.empty((0, 2)), [])([[1, 2]]) == field([[1, 2]])
+
+
+def test_single_precision_kriging_agrees_with_double_and_ignores_the_targets_order(patched):
+    _, points, _, kriged = patched
+    targets = points + np.random.default_rng(3).normal(size=points.shape)
+    assert kriged._single.size
+    assert kriged(targets, nugget=False) == pytest.approx(kriged(targets), abs=1e-3)
+    assert (kriged(targets[::-1], nugget=False)[::-1] == kriged(targets, nugget=False)).all()
