@@ -1,6 +1,6 @@
 """The exponents of a calibration, and the evidence of one experiment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import holoviews as hv
 import numpy as np
@@ -13,7 +13,7 @@ from geonb.upscaling import Calibration, Experiment
 from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
 from geonb.upscaling.experiment import TRIALS
 from geonb_widgets.plots import charts
-from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, plain, styled
+from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, styled
 from geonb_widgets.plots.maps import LOG_TICKS
 
 _AXES = ("major", "minor", "vertical")
@@ -51,10 +51,11 @@ def surface(
     omega = atlas.surface(limits, proportions, _PIXELS)[..., columns].mean(axis=-1)
     shown = atlas.representatives(proportions)
     colors = {"cmap": DIVERGING, "clim": (-1, 1)}
-    edges = np.geomspace(limits[0], limits[1], _PIXELS + 1).T
-    mesh = hv.QuadMesh((*edges, omega.T.astype(np.float32)), vdims="omega").opts(
-        colorbar=True, colorbar_opts={"title": "ω"}, line_color=hv.dim("omega"), **colors
+    # Bokeh stretches an image evenly between its corners, which suits pixels even in ln size.
+    mesh = hv.Image(
+        omega.T[::-1].astype(np.float32), vdims="ω", bounds=tuple(limits.ravel().tolist())
     )
+    mesh.opts(colorbar=True, **colors)
     dots = hv.Points(spots).opts(color=INK, size=2, alpha=0.45, line_alpha=0)
     discs = hv.Points((*tried[shown].T, atlas.omega[shown][:, columns].mean(axis=1)), vdims="omega")
     discs.opts(color="omega", size=11, line_color=INK, tools=["hover"], **colors)
@@ -72,13 +73,18 @@ def surface(
         ylim=ylim,
         frame=(330, 290),
     )
+    return _log_ticks(figure, x=xlim, y=ylim)
+
+
+def _log_ticks(figure: Figure, x: Sequence[float], y: Sequence[float] | None = None) -> Figure:
     plainly = CustomJSTickFormatter(code=LOG_TICKS)
-    xticks, yticks = (_round_ticks(*ends) for ends in limits.T)
-    return figure.opts(xformatter=plainly, yformatter=plainly, xticks=xticks, yticks=yticks)
+    figure = figure.opts(xformatter=plainly, xticks=_round_ticks(*x))
+    return figure.opts(yformatter=plainly, yticks=_round_ticks(*y)) if y else figure
 
 
 def _round_ticks(low: float, high: float) -> FixedTicker:
-    leads = [1, 2, 5] if high < 300 * low else [1]
+    spans = {6: [1, 1.5, 2, 3, 4, 5, 7], 300: [1, 2, 5], np.inf: [1]}
+    leads = next(leads for span, leads in spans.items() if high < span * low)
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
     return FixedTicker(ticks=[t for t in np.outer(powers, leads).ravel() if low <= t <= high])
 
@@ -132,7 +138,8 @@ def crossplot(
     line = hv.Curve((ends, ends)).opts(color=INK, line_width=1, line_dash="dashed")
     cloud = charts.curves(points=pairs, x=x, y=y, logx=True, logy=True)
     figure = styled(cloud * line, x=x, y=y, title=title, logx=True, logy=True, legend="top_left")
-    return figure.opts(width=400, height=370, padding=0.04, show_legend=len(pairs) > 1)
+    figure = figure.opts(width=400, height=370, padding=0.04, show_legend=len(pairs) > 1)
+    return _log_ticks(figure, ends, ends)
 
 
 def cdfs(
@@ -144,11 +151,17 @@ def cdfs(
     title: str = "",
 ) -> Figure:
     """The distributions of flow permeability (solid) and of the power mean (dashed)."""
-    layers = []
-    for (name, pair), color in zip(_pairs(experiment, omega, axis).items(), PALETTE, strict=False):
+    layers, pairs = [], _pairs(experiment, omega, axis)
+    for (name, pair), color in zip(pairs.items(), PALETTE, strict=False):
         ranks = (np.arange(len(pair[0])) + 0.5) / len(pair[0])
-        for values, source, dash in zip(pair, ("flow", "power"), ("solid", "dashed"), strict=True):
-            line = hv.Curve((np.sort(values), ranks), label=plain(f"{name}, {source}"))
+        for values, source, dash in zip(
+            pair, ("flow", "power mean"), ("solid", "dashed"), strict=True
+        ):
+            # With several axes the legend names the colours, and the dashes only once.
+            named = source == "flow" or name == [*pairs][-1]
+            label = name if source == "flow" and len(pairs) > 1 else source
+            line = hv.Curve((np.sort(values), ranks), label=label if named else "")
             layers.append(line.opts(color=color, line_dash=dash, line_width=1.5))
     x, y = _with_unit("K", unit), "Cumulative probability"
-    return styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="bottom_right")
+    figure = styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="top_left")
+    return _log_ticks(figure, [np.min([*pairs.values()]), np.max([*pairs.values()])])

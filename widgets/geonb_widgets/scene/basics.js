@@ -62,7 +62,7 @@ function share([low, high], log) {
   return (value) => (span > 0 ? (warp(value) - from) / span : value * 0 + 0.5)
 }
 
-// At most about `most` round values between two ends.
+// At least two and about `most` round values between two ends.
 function ticks([low, high], most, log = false) {
   if (!(high > low)) return [low]
   if (log && high / low > 8) {
@@ -77,6 +77,7 @@ function ticks([low, high], most, log = false) {
   const rough = (high - low) / most, unit = 10 ** Math.floor(Math.log10(rough))
   const step = unit * [1, 2, 5, 10].find((lead) => lead * unit >= rough * 0.999)
   const first = Math.ceil(low / step - 1e-6), count = Math.floor(high / step + 1e-6) - first + 1
+  if (count < 2) return ticks([low, high], 1.5 * most)
   return Array.from({length: count}, (_, i) => (first + i) * step + 0)
 }
 

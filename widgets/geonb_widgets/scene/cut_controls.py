@@ -58,7 +58,8 @@ class CutControls:
         if name != "values":
             return low, high
         last = len(self._stops) - 1
-        return self._stops[low] if low else -np.inf, self._stops[high] if high < last else np.inf
+        least = self._stops[min(low, last)] if low else -np.inf
+        return least, self._stops[high] if high < last else np.inf
 
     def show(self, cut: Cut, stops: FloatArray, word: Callable[[float], str]) -> None:
         """``stops`` are the values along the last slider, and ``word`` spells one."""

@@ -79,13 +79,13 @@ class GridContent:
     def surface(
         self, cuts: Mapping[str, BoolArray], triangles: int, cells: int | None, more: bool
     ) -> Surface:
-        """The named cuts, in at most so many triangles and cells.
+        """The named cuts, in at most so many triangles and about so many cells.
 
         With ``more``, a page that gets them simplified asks Python for a finer picture.
         """
         skins = [self.skinner(shown) for shown in cuts.values()]
         if cells is not None and len(self._cells_of(skins)) > cells:
-            triangles = min(triangles, cells)
+            triangles = min(triangles, 3 * cells // 2)
         # The smaller cuts are served first, so that they may stay exact.
         for turn, k in enumerate(np.argsort([len(skin.cells) for skin in skins])):
             skins[k] = skins[k].simplified(max(triangles // (len(skins) - turn), 100))
@@ -115,8 +115,14 @@ class GridContent:
             seen[skin.cells] = True
         return np.flatnonzero(seen)
 
-    def facts(self, cells: IntArray, realization: int, spreads: list[dict[str, object]]) -> str:
-        """The cards of these cells."""
+    def facts(
+        self,
+        cells: IntArray,
+        realization: int,
+        spreads: list[dict[str, object]],
+        values: FloatArray | None = None,
+    ) -> str:
+        """The cards of these cells. ``values`` stand in for the colours of hidden ones."""
         grid, unit = self.grid, self.length
         origin, volumes = self._origin[: grid.dim], grid.volumes[cells]
         centres = [Precise(along) for along in (grid.centers[cells] - origin).T]
@@ -146,9 +152,11 @@ class GridContent:
         decimals = int(np.clip(4 - np.log10(np.ptp(grid.bounds, axis=0).max()), 1, 9))
         mix = {"label": "Facies mix", "parts": parts} if parts else None
         about = {"cells": cells, "volumes": volumes, "decimals": decimals, "spreads": spreads}
-        return pack(about | {"rows": rows, "mix": mix})
+        return pack(about | {"rows": rows, "mix": mix, "values": values})
 
-    def card(self, cell: int, variable: Variable, realization: int, log: bool) -> str:
+    def card(
+        self, cell: int, variable: Variable, realization: int, log: bool, shown: FloatArray
+    ) -> str:
         """The facts of one cell, with every member's value there."""
         cells, spreads = np.array([cell]), []
         if variable.statistics and variable.role != "facies":
@@ -165,7 +173,7 @@ class GridContent:
                 for code, color in colors.items()
             ]
             spreads.append({"name": variable.name, "label": "Across the ensemble", "parts": parts})
-        return self.facts(cells, realization, spreads)
+        return self.facts(cells, realization, spreads, shown[cells])
 
     def everything(
         self, cells: IntArray, realization: int
@@ -178,7 +186,7 @@ class GridContent:
             if statistics:
                 table = summarize(each.data, statistics, cells)
             shown: dict[str | None, FloatArray] = {None: _at(each, realization, cells)}
-            shown |= {name: row for name, row in zip(statistics[:2], table, strict=False)}
+            shown |= dict(zip(statistics[:2], table, strict=False))
             for statistic, values in shown.items():
                 spread_out = np.full(self.grid.n_cells, np.nan)
                 spread_out[cells] = values

@@ -87,13 +87,15 @@ class Painter:
         return surface.painted([coloring | {"values": values[surface.cells]}])
 
     def packets(self, view: GridView, saved: bool, every_card: bool = False) -> dict[str, object]:
-        """The parameters of a `GridScene`; if ``saved``, of one small enough for a notebook file."""
+        """The parameters of a `GridScene`; if ``saved``, small enough for a notebook file."""
         bare = replace(view, cell=None, exaggeration=1.0)
         shape = GridView("", cut=view.cut) if view.cut.values is None else replace(bare, log=False)
         surface, facts = self._surface(shape, saved), ""
         if view.cell is not None:
             variable = self.content.variables[view.variable]
-            facts = self.content.card(view.cell, variable, view.realization, view.log)
+            facts = self.content.card(
+                view.cell, variable, view.realization, view.log, self.values(view)
+            )
         elif every_card:
             facts = self.content.facts(surface.cells, view.realization, [])
         packets = {"surface": surface.packet, "paints": self._paints(bare, surface), "facts": facts}
@@ -119,7 +121,7 @@ class Painter:
             if size <= REPORT_BYTES or cells < 200:
                 return packets | {"cell": view.cell, "exaggeration": view.exaggeration}
             shrink = 0.9 * REPORT_BYTES / size
-            cells, triangles = int(shrink * len(surface.cells)), int(shrink * triangles)
+            cells, triangles = int(shrink * min(cells, len(surface.cells))), int(shrink * triangles)
 
     def _report_cuts(self, view: GridView) -> dict[str, BoolArray]:
         grid = self.content.grid

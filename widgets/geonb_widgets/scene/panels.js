@@ -83,6 +83,7 @@ function cellCard(cell, facts, paint, slot) {
   if (slot >= 0) card.push(line(paint.label, valueText(paint, slot)))
   const row = facts ? position(facts.cells, cell) : -1
   if (row < 0) return card
+  if (slot < 0 && facts.values) card.push(line(paint.label, valueText({...paint, values: facts.values}, row)))
   for (const {label, columns, joint, offsets} of facts.rows) {
     const text = (column, k) =>
       offsets ? number(Number((column[row] + offsets[k]).toFixed(facts.decimals)), 12) : number(column[row])

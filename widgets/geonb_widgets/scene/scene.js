@@ -118,7 +118,7 @@ class Scene {
       const room = textRoom(width, height)
       this.under.replaceChildren(...drawAxes(surface, camera, room))
       const wells = this.wells ? drawWells(surface, camera, raster, room) : []
-      this.over.replaceChildren(...wells, ...drawNorth(camera, width - 32, 32))
+      this.over.replaceChildren(...wells, ...drawNorth(camera, width - 34, 36))
       clearTimeout(this.rest)
       if (raster.ratio === 1) this.rest = setTimeout(() => this.request("fine"), 200)
     }
