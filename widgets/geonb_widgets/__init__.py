@@ -1,1 +1,40 @@
-"""Widgets and plots over geonb's objects."""
+"""Widgets and plots over geonb's objects. Each shows itself as a cell's last line.
+
+Names load on first use, so that a notebook pays only for what it shows.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
+    from geonb_widgets.grid_inspector import GridInspector
+    from geonb_widgets.omega_explorer import OmegaExplorer
+    from geonb_widgets.threshold_editor import ThresholdEditor
+    from geonb_widgets.variogram_fitter import VariogramFitter
+
+__all__ = [
+    "EnsembleBoxPlots",
+    "GridInspector",
+    "OmegaExplorer",
+    "ThresholdEditor",
+    "VariogramFitter",
+]
+
+_HOMES = {
+    "EnsembleBoxPlots": "ensemble_box_plots",
+    "GridInspector": "grid_inspector",
+    "OmegaExplorer": "omega_explorer",
+    "ThresholdEditor": "threshold_editor",
+    "VariogramFitter": "variogram_fitter",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(import_module(f"geonb_widgets.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'geonb_widgets' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -98,16 +98,24 @@ class Widget(pn.viewable.Viewer):
         return control
 
     def _in_background(
-        self, label: str, work: Callable[[], Result], done: Callable[[Result], object]
+        self,
+        label: str,
+        work: Callable[[], Result],
+        done: Callable[[Result], object],
+        always: Callable[[], object] = lambda: None,
     ) -> None:
         """Run ``work`` on a thread under a progress bar, then ``done`` with its result, guarded.
 
-        Later work of the same label supersedes it. A script, which has no event loop, waits.
+        ``always`` follows, even after an error. Later work of the same label supersedes this. A
+        script, which has no event loop, waits.
         """
         try:
             loop = asyncio.get_running_loop()
         except RuntimeError:
-            done(work())
+            try:
+                done(work())
+            finally:
+                always()
             return
 
         def noted() -> tuple[Result, list[str]]:
@@ -122,6 +130,7 @@ class Widget(pn.viewable.Viewer):
                     result, notes = future.result()
                     self._say("\n".join(notes))
                     done(result)
+                always()
 
         if label in self._latest:
             self._latest[label].cancel()

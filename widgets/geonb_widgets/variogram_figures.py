@@ -1,0 +1,168 @@
+"""The figures of a VariogramFitter."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bokeh.layouts import column, row
+from bokeh.models import ColorBar, ColumnDataSource, HoverTool, LinearColorMapper, Range1d
+
+from geonb.arrays import FloatArray
+from geonb.fields import GaussianField
+from geonb.geostat import Variogram
+from geonb.geostat.experimental import ExperimentalVariogram, VariogramMap
+from geonb_widgets.controls import bare_figure
+from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, SEQUENTIAL, dress
+from geonb_widgets.plots.models import marker_sizes, model_curve
+
+_PIXELS = 100
+_WRAP = {"flex-wrap": "wrap"}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What the data say, and the variance that the model's sill should be near."""
+
+    sample: ExperimentalVariogram
+    map: VariogramMap
+    variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    estimate: Estimate
+    model: Variogram
+
+
+def preview(model: Variogram, window: float, dim: int, seed: int) -> FloatArray:
+    """A plan of one realization, centred on the origin, about which a change of range stretches it."""
+    axis = window * ((np.arange(_PIXELS) + 0.5) / _PIXELS - 0.5)
+    points = np.stack(np.meshgrid(axis, axis, *[[0.0]] * (dim - 2)), axis=-1).reshape(-1, dim)
+    return GaussianField(model, seed)(points).reshape(_PIXELS, _PIXELS)
+
+
+class Curves:
+    """Gamma against lag, over the number of pairs at each lag."""
+
+    def __init__(self, vertical: bool, width: int, unit: str) -> None:
+        self._vertical = vertical
+        name, lag = ("vertical", "Vertical lag") if vertical else ("variogram", "Lag")
+        self._dots, self._lines = ColumnDataSource(), ColumnDataSource(name=f"{name} model")
+        self._plot = plot = bare_figure(name, "", "Variogram γ", (width, 200))
+        plot.update(x_range=Range1d(0, 1), y_range=Range1d(0, 1))
+        plot.xaxis.visible = False
+        dots = plot.scatter(
+            "lag", "gamma", source=self._dots, size="size", color="color", alpha=0.8
+        )
+        plot.multi_line(
+            "xs", "ys", source=self._lines, color="color", line_width=2, legend_field="name"
+        )
+        plot.legend.update(location="bottom_right", visible=not vertical)
+        tips = [("Lag", "@lag"), ("γ", "@gamma"), ("Pairs", "@pairs{0,0}")]
+        plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
+        counts = bare_figure(f"{name} pairs", f"{lag} ({unit})", "Pairs", (width, 55))
+        counts.x_range, counts.y_range.start = plot.x_range, 0
+        counts.segment(
+            "lag", 0, "lag", "pairs", source=self._dots, color="color", line_width=3, alpha=0.7
+        )
+        counts.yaxis.ticker.desired_num_ticks = 2
+        plot.min_border_left = counts.min_border_left = 76
+        self.layout = column(dress(plot), counts)
+        self._parts: list[tuple[str, ExperimentalVariogram, str]] = []
+
+    def paint_sample(self, estimate: Estimate) -> None:
+        parts = estimate.sample.by_direction()
+        colored = zip(parts, parts.values(), itertools.cycle(PALETTE), strict=False)
+        self._parts = [each for each in colored if (each[0] == "vertical") == self._vertical]
+        bins = [
+            (*values, color)
+            for _, p, color in self._parts
+            for values in zip(p.lags, p.gamma, p.pairs, strict=True)
+        ]
+        data = {
+            key: [each[i] for each in bins]
+            for i, key in enumerate(("lag", "gamma", "pairs", "color"))
+        }
+        self._dots.data = data | {"size": marker_sizes(data["pairs"]) if bins else []}
+        self._plot.x_range.end = 1.05 * max(data["lag"], default=1)
+        self._plot.y_range.end = 1.15 * max(np.nanmax(estimate.sample.gamma), estimate.variance)
+
+    def paint_model(self, model: Variogram) -> None:
+        curves = [model_curve(part, model) for _, part, _ in self._parts]
+        self._lines.data = {
+            "xs": [lags.tolist() for lags, _ in curves],
+            "ys": [gamma.tolist() for _, gamma in curves],
+            "name": [name for name, _, _ in self._parts],
+            "color": [color for _, _, color in self._parts],
+        }
+
+
+def curve_figures(vertical: bool, unit: str) -> tuple[Any, Callable[[Picture], None]]:
+    panels = (
+        [Curves(False, 390, unit), Curves(True, 230, unit)]
+        if vertical
+        else [Curves(False, 700, unit)]
+    )
+    painted: list[Estimate] = []
+
+    def paint(picture: Picture) -> None:
+        for panel in panels:
+            if picture.estimate not in painted:
+                panel.paint_sample(picture.estimate)
+            panel.paint_model(picture.model)
+        painted[:] = [picture.estimate]
+
+    return row(*(panel.layout for panel in panels), styles=_WRAP), paint
+
+
+class Maps:
+    """The variogram map with each structure's range on it, and a realization of the model."""
+
+    def __init__(self, window: float, dim: int, seed: int, unit: str) -> None:
+        self._preview = lambda model: preview(model, window, dim, seed)
+        self._estimate: Estimate | None = None
+        self._gamma, self._rings = ColumnDataSource(), ColumnDataSource()
+        self._field = ColumnDataSource(name="preview field")
+        self._scale = LinearColorMapper(SEQUENTIAL, low=0, high=1, nan_color="white")
+        square = np.array([[0, 0], [window, window]])
+        axes = f"Lag east ({unit})", f"Lag north ({unit})"
+        self._map = bare_figure("map", *axes, (230, 230), "Variogram map, and the ranges", square)
+        self._map.image(
+            "image", "low", "low", "size", "size", source=self._gamma, color_mapper=self._scale
+        )
+        for color, width in (INK, 3), ("white", 1.5):
+            self._map.multi_line("xs", "ys", source=self._rings, color=color, line_width=width)
+        self._map.add_layout(ColorBar(color_mapper=self._scale, title="γ"), "right")
+        plan = bare_figure(
+            "preview", f"x ({unit})", f"y ({unit})", (230, 230), "A realization", square
+        )
+        scores = LinearColorMapper(DIVERGING, low=-3, high=3)
+        plan.image("image", 0, 0, window, window, source=self._field, color_mapper=scores)
+        plan.add_layout(ColorBar(color_mapper=scores, title="Standard deviations"), "right")
+        self.layout = row(dress(self._map), dress(plan), styles=_WRAP)
+
+    def paint(self, picture: Picture) -> None:
+        estimate, model = picture.estimate, picture.model
+        if estimate is not self._estimate:
+            self._estimate, lags = estimate, estimate.map.lags
+            reach = lags[-1] + (lags[1] - lags[0]) / 2
+            self._gamma.data = {
+                "image": [estimate.map.gamma.T],
+                "low": [-reach],
+                "size": [2 * reach],
+            }
+            self._scale.high = 1.5 * estimate.variance
+            for span in self._map.x_range, self._map.y_range:
+                span.update(start=-reach, end=reach)
+        turn = np.linspace(0, 2 * np.pi, 61)
+        rings = [
+            np.linalg.solve(s.transform(2), [np.cos(turn), np.sin(turn)]) for s in model.structures
+        ]
+        self._rings.data = {
+            "xs": [r[0].tolist() for r in rings],
+            "ys": [r[1].tolist() for r in rings],
+        }
+        field = self._preview(model) / np.sqrt(estimate.variance)
+        self._field.data = {"image": [field.astype(np.float32)]}
