@@ -65,7 +65,7 @@ def _sizes(head: re.Match[str] | None, shape: Sequence[int] | None, file: str) -
         if found := _SIZE.search(text):
             return [int(size[:18]) for size in found.groups() if size]
     raise InputError(
-        f"{file} does not say how large its grid is. Make its first line `nx ny nz`, or give `shape`."
+        f"{file} does not say how large its grid is. Make its title `nx ny nz`, or give `shape`."
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from numbers import Real
@@ -174,7 +175,7 @@ def _moment(text: str) -> float:
 
 
 def _wells(frame: pd.DataFrame, name: str) -> list[str]:
-    texts = text_column(frame, name)
+    texts = np.array([unicodedata.normalize("NFC", text) for text in text_column(frame, name)])
     _refuse(frame, texts == "", f"{name} is missing. Name the well on every row.")
     spelling: dict[str, str] = {}
     wells = [spelling.setdefault(" ".join(t.casefold().split()), t) for t in texts.tolist()]

@@ -10,7 +10,10 @@ from geonb import GeonbWarning, InputError, units
 from geonb.io import read_production
 
 HEADER = "time,well,quantity,value,error\n"
-ROWS = "10,P 1,pressure,3000.5,3\n10,Å2,water_cut,0.25,0.02\n20,P 1,pressure,,\n20,Å2,oil_rate,90,4.5\n"
+ROWS = (
+    "10,P 1,pressure,3000.5,3\n10,Å2,water_cut,0.25,0.02\n"
+    "20,P 1,pressure,,\n20,Å2,oil_rate,90,4.5\n"
+)
 FIELD = {"time": "day", "pressure": units.psi, "rate": "STB/day"}
 SIZES = np.array([units.psi, 1, units.psi, units.bbl / units.day])
 
