@@ -7,6 +7,7 @@ import xarray as xr
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import check_choice
+from geonb.grids.grid import Grid
 
 QUANTILES = {"P10": 0.1, "P25": 0.25, "P50": 0.5, "P75": 0.75, "P90": 0.9}
 STATISTICS = ("mean", "standard deviation", *QUANTILES)
@@ -77,3 +78,23 @@ def _of(ordered: FloatArray, statistic: str) -> FloatArray:
         np.copyto(code, ordered[:, column], where=run > longest)
         longest = np.maximum(longest, run)
     return code if statistic == "most frequent" else longest / count
+
+
+def layer_means(variable: xr.DataArray, grid: Grid) -> xr.DataArray:
+    """The mean by volume over (realization, layer). A grid without layers counts as one.
+
+    >>> values = xr.DataArray([[1, 2, 3, 5]], dims=("realization", "cell"))
+    >>> layer_means(values, Grid.cartesian((2, 1, 2), 1)).to_numpy().tolist()
+    [[1.5, 4.0]]
+    """
+    layer = np.zeros(grid.n_cells, np.int64) if grid.layer is None else grid.layer
+    rows = []
+    for position in range(variable.sizes.get("realization", 1)):
+        values = member(variable, position)
+        known = grid.active & np.isfinite(values)
+        volumes = np.where(known, grid.volumes, 0)
+        with np.errstate(invalid="ignore"):
+            totals = np.bincount(layer, volumes * np.where(known, values, 0))
+            rows.append(totals / np.bincount(layer, volumes))
+    layers = {"layer": np.arange(len(rows[0]))}
+    return xr.DataArray(np.array(rows), layers, ("realization", "layer"), attrs=variable.attrs)

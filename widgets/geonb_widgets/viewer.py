@@ -1,0 +1,153 @@
+"""The widgets on a finished run, as a page of their own: the app behind ``geonb view``."""
+
+import argparse
+import asyncio
+import contextlib
+import signal
+import socket
+import webbrowser
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+import xarray as xr
+from panel.io.server import get_server
+
+from geonb.errors import InputError
+from geonb.grids.summaries import layer_means
+from geonb.io.realizations import cell_variables, is_exponent
+from geonb.lab import LOOPBACK, check_port
+from geonb.study import Run, open_run
+from geonb_widgets.base import Widget, text_pane
+from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
+from geonb_widgets.grid_inspector import GridInspector
+from geonb_widgets.omega_explorer import OmegaExplorer
+from geonb_widgets.threshold_editor import ThresholdEditor
+from geonb_widgets.variogram_fitter import VariogramFitter
+
+_UNCHANGED = "Edits here leave the run as it is; copy them to a study file."
+_PAGE = """{% extends base %}
+{% block postamble %}
+<link rel="icon" href="data:,">
+<style>main { max-width: 900px; margin: 0 auto; }</style>
+{% endblock %}
+{% block contents %}<main>{{ embed(roots.page) }}</main>{% endblock %}"""
+
+
+def _layers(run: Run) -> Widget:
+    means = {
+        name: layer_means(variable, run.grid)
+        for name, variable in cell_variables(run.ensemble)
+        if "realization" in variable.dims and name != "facies" and not is_exponent(name, variable)
+    }
+    order = sorted(means, key=lambda name: name.startswith("facies_proportion"))
+    return EnsembleBoxPlots(xr.Dataset({name: means[name] for name in order}), by="layer")
+
+
+def _variograms(run: Run) -> Widget:
+    study, evidence = run.study, run.simulation.evidence
+    sampled = {name: each for name, each in study.properties.items() if each.column}
+    scores = {name: evidence.scores(name, each, study.codes) for name, each in sampled.items()}
+    table = pd.DataFrame(dict(zip("xyz", evidence.places.T, strict=False)) | scores)
+    name, first = next(iter(sampled.items()))
+    return VariogramFitter(table, name, model=None if study.codes else first.variogram)
+
+
+def _rule(run: Run) -> Widget:
+    facies, bounds = run.study.facies, run.grid.bounds[:, :2]
+    assert facies
+    spacing = np.ptp(bounds, axis=0).max() / 128
+    return ThresholdEditor(
+        facies.rule, facies.variograms, spacing=spacing, origin=bounds[0], names=facies.names
+    )
+
+
+def _pages(run: Run) -> dict[str, tuple[str, Callable[[Run], Widget]]]:
+    """The tabs that this run has something for, each with a line about it."""
+    pages: dict[str, tuple[str, Callable[[Run], Widget]]] = {"Grid": ("", GridInspector)}
+    pages["Layers"] = "Each layer's mean by volume, across the realizations.", _layers
+    if run.calibrations:
+        pages["Exponents"] = "The exponent of the power mean for each cell size.", OmegaExplorer
+    if run.samples is not None and any(each.column for each in run.study.properties.values()):
+        pooled = ", taken within each facies and pooled" if run.study.codes else ""
+        pages["Variograms"] = f"The wells' normal scores{pooled}. {_UNCHANGED}", _variograms
+    if run.study.facies:
+        pages["Facies rule"] = f"The map is not conditioned to wells. {_UNCHANGED}", _rule
+    return pages
+
+
+def app(run: Run) -> Any:
+    """One visitor's page. A tab is built when it is first opened, off the server's thread."""
+    pages = _pages(run)
+    waiting = "<progress></progress> Loading…"
+    slots = [pn.Column(text_pane(waiting), sizing_mode="stretch_width") for _ in pages]
+    tabs = pn.Tabs(*zip(pages, slots, strict=True), sizing_mode="stretch_width")
+    unbuilt = dict(enumerate(pages.values()))
+
+    async def fill(*events: object) -> None:
+        if (place := tabs.active) in unbuilt:
+            about, build = unbuilt.pop(place)
+            try:
+                view = await asyncio.to_thread(lambda: build(run).__panel__())
+            except InputError as error:
+                about, view = str(error), pn.Spacer()
+            slots[place][:] = [text_pane(escape(about), visible=bool(about)), view]
+
+    tabs.param.watch(fill, "active")
+    pn.state.onload(fill)
+    members = run.ensemble.sizes["realization"]
+    heading = text_pane(
+        f'<b style="font-size:18px">{escape(run.store.resolve().parent.name)}</b>&emsp;'
+        f"{members:,} realization{'s' * (members > 1)} of {run.grid.n_cells:,} cells"
+    )
+    page = pn.Template(_PAGE)
+    page.add_panel("page", pn.Column(heading, tabs, sizing_mode="stretch_width", margin=(10, 0)))
+    return page
+
+
+def serve(directory: str | Path, port: int = 0, show: bool = True) -> None:
+    """Serve a run on loopback until interrupted, and print where. Port 0 is any free one."""
+    check_port(port)
+    run = open_run(directory)
+    _pages(run)  # a damaged store is refused here, and not in the browser
+    with socket.create_server((LOOPBACK, port)) as probe:
+        port = probe.getsockname()[1]
+    pn.config.browser_info = False
+    server = get_server(
+        {"/": partial(app, run)},
+        port=port,
+        address=LOOPBACK,
+        # Pages from anywhere else may not connect.
+        websocket_origin=[f"{LOOPBACK}:{port}", f"localhost:{port}"],
+        title="geonb",
+        location=False,
+    )
+    server.start()
+    address = f"http://{LOOPBACK}:{port}/"
+    print(f"Showing {directory} at {address} (Ctrl+C stops it)", flush=True)
+    if show:
+        server.io_loop.run_in_executor(None, webbrowser.open, address)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt):
+        server.io_loop.start()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Serve the widgets on a finished run.")
+    parser.add_argument("directory")
+    parser.add_argument("--port", type=int, default=0)
+    parser.add_argument("--no-browser", action="store_true")
+    options = parser.parse_args()
+    try:
+        serve(options.directory, options.port, show=not options.no_browser)
+    except InputError as error:
+        parser.exit(2, f"Error: {error}\n")
+
+
+if __name__ == "__main__":
+    main()
