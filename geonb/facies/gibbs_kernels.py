@@ -66,7 +66,7 @@ def sweep(
     offsets: FloatArray, table: IntArray, facies: IntArray, angle: float, plain: bool,
     uniforms: FloatArray, values: FloatArray, whitened: FloatArray,
 ) -> None:  # fmt: skip
-    """Redraw each site along two axes turned by ``angle``, keeping ``whitened = factor @ values``."""
+    """Redraw each site along axes turned by ``angle``, keeping ``whitened = factor @ values``."""
     fields, lines = len(pointers), len(normals)
     pull, stiffness, moved = np.zeros(2), np.zeros(2), np.zeros(2)
     crossings, crossed = np.empty(lines + 1), np.empty(lines + 1, np.int64)

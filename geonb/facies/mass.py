@@ -18,8 +18,9 @@ def facies_mass(
 ) -> tuple[FloatArray, FloatArray]:
     """Each facies' probability ``(batch, count)``, and its derivative by each offset.
 
-    ``normals`` is ``(lines, 2)`` and ``offsets`` ``(batch, lines)``. ``table`` gives the facies of a
-    sign pattern, in which bit ``k`` is set beyond line ``k``, where its signed distance is negative.
+    ``normals`` is ``(lines, 2)`` and ``offsets`` ``(batch, lines)``. ``table`` gives the facies of
+    a sign pattern, in which bit ``k`` is set beyond line ``k``, where its signed
+    distance is negative.
     """
     batch, lines = offsets.shape
     offsets = offsets + _NUDGE * np.sqrt(np.arange(2, lines + 2))

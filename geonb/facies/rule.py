@@ -22,10 +22,10 @@ _REACHED = 1e-3  # the largest miss of a target proportion that passes
 class TruncationRule:
     """Lines ``(angle, offset)``, and the facies code of each region between them.
 
-    A point's signed distance to a line is ``offset - y1 cos(angle) - y2 sin(angle)``, with the angle
-    in degrees anticlockwise from the y1 axis. A region is named by its signs, one a line: ``+``,
-    ``-``, or ``*`` for either. The first name that matches counts. A region that only appears when
-    the lines move takes the facies of the name that it differs least from.
+    A point's signed distance to a line is ``offset - y1 cos(angle) - y2 sin(angle)``, with the
+    angle in degrees anticlockwise from the y1 axis. A region is named by its signs, one a line:
+    ``+``, ``-``, or ``*`` for either. The first name that matches counts. A region that only
+    appears when the lines move takes the facies of the name that it differs least from.
 
     >>> rule = TruncationRule([(0, 0), (90, 0)], {"+*": 1, "-+": 2, "--": 3})
     >>> rule([-1, 1, 1], [0, -1, 1]).tolist()
@@ -88,7 +88,7 @@ class TruncationRule:
 
     @cached_property
     def _mismatches(self) -> IntArray:
-        """Signs in which each pattern differs from each name. Bit ``k`` is a minus for line ``k``."""
+        """How many signs each pattern and name differ in. Bit ``k`` is a minus for line ``k``."""
         minus = np.arange(2 ** len(self.lines))[:, None, None] >> np.arange(len(self.lines)) & 1
         signs = np.array([list(name) for name, _ in self.regions])
         return np.asarray(np.where(minus, signs == "+", signs == "-").sum(axis=2))

@@ -131,7 +131,8 @@ class KrigedResidual:
             some = points[start:stop]
             blend_patches(
                 packed, jump, patches.children, patches.reach, patches.ramps, plan.sites,
-                self.weights, single, _reduce(some, plan.metric), in_space(some), values[start:stop],
+                self.weights, single, _reduce(some, plan.metric), in_space(some),
+                values[start:stop],
             )  # fmt: skip
 
         in_slices(blend, len(points), grain=1024)

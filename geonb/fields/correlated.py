@@ -45,7 +45,8 @@ class CorrelatedFields:
     ) -> "CorrelatedFields":
         """From variograms of unit sill, and correlations stated under either of the two names.
 
-        A pair that is not stated is correlated only through those that are. ``where`` ends up in messages.
+        A pair that is not stated is correlated only through those that are. Messages put
+        ``where`` after a name.
         """
         names = tuple(variograms)
         loadings = np.zeros((len(names), len(names)))
@@ -60,8 +61,8 @@ class CorrelatedFields:
             own = 1 - loadings[row] @ loadings[row]
             if own < 1e-6:
                 raise InputError(
-                    f"The correlations of {name}{where}, {stated}, cannot hold together with the others. "
-                    "Move them towards 0."
+                    f"The correlations of {name}{where}, {stated}, cannot hold together with the "
+                    "others. Move them towards 0."
                 )
             loadings[row, row] = np.sqrt(own)
             models.append(_own_model(name + where, variograms[name], models, loadings[row] ** 2))
@@ -121,7 +122,7 @@ class CorrelatedRealization:
 def _own_model(
     name: str, target: Variogram, earlier: list[Variogram], shares: FloatArray
 ) -> Variogram:
-    """The valid model of a variable's own factor that brings its variogram nearest to ``target``."""
+    """The model of a variable's own factor that brings its variogram nearest to ``target``."""
     inherited = [(share, model) for share, model in zip(shares, earlier, strict=False) if share]
     if all(model == target for _, model in inherited):
         return target

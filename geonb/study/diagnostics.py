@@ -25,7 +25,7 @@ def facies_proportions(run: Run) -> pd.DataFrame:
 
 
 def variance_by_volume(run: Run, variable: str, log: bool, classes: int = 8) -> pd.DataFrame:
-    """The variance over cells and realizations, in classes of ``volume`` that hold 20 cells or more."""
+    """The variance over cells and realizations, in classes of ``volume`` with 20 cells or more."""
     active, values = run.grid.active, run.ensemble[variable]
     sizes = np.log(run.grid.volumes[active]).round(6)
     which = np.digitize(sizes, np.linspace(sizes.min(), sizes.max(), classes + 1)[1:-1])

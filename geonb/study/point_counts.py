@@ -8,12 +8,13 @@ from scipy.stats import qmc
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import warn
-from geonb.geostat import Variogram
+from geonb.geostat import Distribution, Variogram
 from geonb.study.model import Study
 from geonb.study.rock import marginal
 
 _LAGS = 256
 _CLASSES = 3  # of size, to a factor of two
+_USUAL_OMEGA = 0.5
 _NOISY = 0.25  # added variance that is worth a warning
 
 Covariance = Callable[[FloatArray], FloatArray]
@@ -24,7 +25,8 @@ def point_counts(study: Study) -> IntArray:
 
     ``n`` evenly spread points miss a cell's mean with a variance of about ``γ̄ / n``, where γ̄ is
     the mean variogram within an ``n``-th of the cell. That is held below a share of the variance of
-    the cell's true mean, for every property and for the facies.
+    the cell's true mean, for every property and for the facies; and below that share of the
+    squared mean of a skewed ``k**ω``.
     """
     grid, sampling = study.grid, study.sampling
     boxes = grid.equivalent_boxes(stratigraphic=study.vertical == "stratigraphic")[grid.active]
@@ -45,8 +47,8 @@ def point_counts(study: Study) -> IntArray:
     left = noise[chosen, np.arange(len(sizes))][member]
     if (noisy := left > max(_NOISY, sampling.tolerance)).any():
         warn(
-            f"{noisy.sum():,} cells span so many ranges that {options[-1]} points add over "
-            f"{_NOISY:.0%} to the variance between them (up to {left.max():.0%}). Raise "
+            f"{noisy.sum():,} cells vary so much inside that {options[-1]} points leave noise of "
+            f"over {_NOISY:.0%} of their variance (up to {left.max():.0%}). Raise "
             "`max_points` in [sampling], or turn the shortest structure into a nugget."
         )
     return np.asarray(options[chosen][member])
@@ -56,22 +58,32 @@ def _covariances(study: Study) -> list[Covariance]:
     rule = study.facies.rule if study.facies else None
     shares = list(rule.proportions.values()) if rule else [1.0]
     found: list[Covariance] = []
-    for name in study.properties:
-        models = [marginal(own[name])[1] for _, own in study.statistics()]
-        pairs = zip(models, shares, strict=True)
-        if mixed := [
-            each
-            for model, share in pairs
-            if share
-            for each in model.scaled(share).structures
-            if each.sill
-        ]:
+    for name, each in study.properties.items():
+        marginals = [marginal(own[name]) for _, own in study.statistics()]
+        parts = [(*pair, share) for pair, share in zip(marginals, shares, strict=True) if share]
+        mixed = [s for _, model, share in parts for s in model.scaled(share).structures if s.sill]
+        if mixed:
             found.append(Variogram(*mixed).covariance)
+        if mixed and each.exponent != 1:
+            omega = _USUAL_OMEGA if each.exponent is None else each.exponent
+            skew = sum(share * _skew(distribution, omega) for distribution, _, share in parts)
+            found.append(partial(_of_power, Variogram(*mixed), skew))
     if study.facies and rule:
         found += [
             partial(_of_indicator, model) for model in study.facies.variograms[: rule.n_fields]
         ]
     return found
+
+
+def _skew(distribution: Distribution, omega: float) -> float:
+    """The variance of the logarithm of a lognormal variable that varies as much as ``k**omega``."""
+    powers = distribution.quantile((np.arange(4096) + 0.5) / 4096) ** omega
+    return float(np.log(np.mean(powers**2) / powers.mean() ** 2))
+
+
+def _of_power(model: Variogram, skew: float, lags: FloatArray) -> FloatArray:
+    """The product moment of ``k**omega`` over its mean, whose noise would bias a power mean."""
+    return np.exp(skew * model.covariance(lags))
 
 
 def _of_indicator(latent: Variogram, lags: FloatArray) -> FloatArray:

@@ -21,10 +21,10 @@ _BATCH = 32  # blocks cut from one realization
 class CalibrationSettings:
     """How the exponents are calibrated: the ``[calibration]`` table of a study.
 
-    ``experiments`` is the most cell sizes tried, and ``blocks`` the least blocks of each size: there
-    are up to four times as many when the sizes are few, and three times as many with facies. A block
-    has ``resolution`` voxels to the shortest range, but ``voxels`` at most. ``correction`` maps
-    quantiles where the power law fits badly.
+    ``experiments`` is the most cell sizes tried, and ``blocks`` the least blocks of each size:
+    there are up to four times as many when the sizes are few, and three times as many with facies.
+    A block has ``resolution`` voxels to the shortest range, but ``voxels`` at most. ``correction``
+    maps quantiles where the power law misses ln K by more than 0.6.
     """
 
     boundary: str = "confined"

@@ -22,6 +22,8 @@ from geonb.upscaling.surface import Surface, coordinates
 
 FORMAT_VERSION = 1
 _QUANTILES = np.linspace(0.1, 0.9, 5)
+# Below this residual of ln K, quantiles from a few dozen blocks add more noise than they remove.
+_WORTH_MAPPING = 0.6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,10 +83,10 @@ class Calibration:
                 self.experiments[position],
                 [1, 0, 2][:dim] if mirrored else slice(None),
             )
-            if experiment.poor.any():
+            if (mapped := experiment.residual[order] > _WORTH_MAPPING).any():
                 knots[site] = np.quantile(experiment.power(omega), _QUANTILES, axis=0).T
                 flow = np.quantile(experiment.flow[:, order], _QUANTILES, axis=0).T
-                shifts[site] = (flow - knots[site]) * experiment.poor[order, None]
+                shifts[site] = (flow - knots[site]) * mapped[:, None]
         return knots, shifts
 
     def average(

@@ -70,7 +70,7 @@ def _design(
     targets: FloatArray,
     settings: CalibrationSettings,
 ) -> tuple[list[Trial], FloatArray]:
-    """Trials chosen among the cells themselves, so that none is spent on a shape that never occurs."""
+    """Trials chosen among the cells, so that none is spent on a shape that never occurs."""
     dim = sizes.shape[1]
     places = coordinates(sizes, stretch, targets)
     places[:, :dim] = places[:, :dim].clip(np.log(_NEGLIGIBLE * np.array(medium.fabric.shortest)))
@@ -117,7 +117,7 @@ def _check_budget(medium: Medium, trials: list[Trial], settings: CalibrationSett
         warn(
             f"The budget of {settings.voxels:,} voxels binds in {len(reached)} of {len(trials)} "
             f"experiments: the coarsest has {min(reached):.2g} voxels to the shortest range, not "
-            f"{settings.resolution}. Below 4, exponents come out low. Raise `voxels` in "
+            f"{settings.resolution}. Coarse voxels make exponents low. Raise `voxels` in "
             "[calibration], or refine the largest cells."
         )
 
@@ -127,13 +127,9 @@ def _check_fit(calibration: Calibration) -> None:
     if poor:
         worst = max(poor, key=lambda each: each.residual.max())
         size = " × ".join(f"{length:.3g}" for length in worst.size)
-        remedy = (
-            "Quantiles are corrected there, but single"
-            if calibration.settings.correction
-            else "Single"
-        )
         warn(
-            f"The power law fits badly in {len(poor)} of {len(calibration.experiments)} experiments: "
-            f"it misses ln K by more than {POOR_FIT}, and by {worst.residual.max():.2f} in blocks of "
-            f"{size}. {remedy} cells may be far off: see the audit."
+            f"The power law fits badly in {len(poor)} of {len(calibration.experiments)} "
+            f"experiments: it misses ln K by more than {POOR_FIT}, and by "
+            f"{worst.residual.max():.2f} in blocks of {size}. Single cells may be that far off: "
+            "see the audit."
         )

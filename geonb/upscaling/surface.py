@@ -31,7 +31,7 @@ def coordinates(sizes: FloatArray, stretch: FloatArray, proportions: FloatArray)
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Kriging with a Gaussian correlation (Mourlanette 2020, eq. 4.5) and each experiment's error."""
+    """Kriging with a Gaussian correlation (Mourlanette 2020, eq. 4.5) and errors in the data."""
 
     sites: FloatArray  # (experiments, coordinates)
     weights: FloatArray  # (dim, experiments)
