@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import exprel
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError
+from geonb.errors import InputError, warn
 from geonb.flow.connections import as_cell_values, connect
 from geonb.flow.wells import Well, perforate
 from geonb.grids import Grid
@@ -75,7 +75,7 @@ def simulate_drawdown(
     drop, derivative = np.empty((2, len(seconds)))
     drops = np.full((len(seconds), grid.n_cells), np.nan) if cell_drops else None
     for span in _spans(seconds):
-        basis, grown, slopes = _reduce(matrix, capacity, source, seconds[span], cell_drops)
+        basis, (grown, slopes) = _reduce(matrix, capacity, source, seconds[span], cell_drops)
         # Only the first vector reaches the well: this holds even as rounding skews the others.
         seen = rate * basis[0] @ source
         drop[span], derivative[span] = seen * grown[:, 0] + rate * resistance, seen * slopes[:, 0]
@@ -129,10 +129,11 @@ def _reduce(
     source: FloatArray,
     times: FloatArray,
     everywhere: bool,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """A ``(modes, unknowns)`` basis, and the ``(times, modes)`` pressure and derivative in it.
+) -> tuple[FloatArray, FloatArray]:
+    """A ``(modes, unknowns)`` basis, and the ``(2, times, modes)`` pressure and derivative in it.
 
-    The well's own response converges twice as fast as the pressure ``everywhere``.
+    The well's own response converges twice as fast as the pressure ``everywhere``, and needs only
+    the first vector of the basis.
     """
     shift = 5 / np.sqrt(times[0] * times[-1])
     solve = splu(
@@ -163,7 +164,11 @@ def _reduce(
             last = now
         below.append(length)
         vectors.append(new / length)
-    return np.array(vectors[:count]), now[0], now[1]
+        if not everywhere:
+            del vectors[1:-2]
+    else:
+        warn("The drawdown did not settle to six digits. Check for extreme contrasts in the rock.")
+    return np.array(vectors[: count if everywhere else 1]), now
 
 
 def _evolve(

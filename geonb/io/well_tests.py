@@ -171,8 +171,8 @@ def _check_order(table: pd.DataFrame, name: str, clock: FloatArray, rows: IntArr
     if len(faulty := np.flatnonzero(np.diff(clock[rows]) <= 0)):
         before, row = rows[faulty[0] : faulty[0] + 2]
         raise InputError(
-            f"{locate_row(table, row)}: {name} is {clock[row]:.10g} after {clock[before]:.10g}, but "
-            "times must increase. Sort the rows and drop repeats."
+            f"{locate_row(table, row)}: {name} is {clock[row]:.10g} after {clock[before]:.10g}, "
+            "but times must increase. Sort the rows and drop repeats."
         )
 
 

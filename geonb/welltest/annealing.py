@@ -18,10 +18,8 @@ from geonb.limits import check_limit
 from geonb.tasks import run_tasks
 from geonb.welltest.averages import RingModel
 from geonb.welltest.cooling import Schedule
-from geonb.welltest.energy import Constraints
-from geonb.welltest.inputs import check_sill, hard_data, value_pool
+from geonb.welltest.inputs import constrain, hard_data
 from geonb.welltest.isa import inverse_solution
-from geonb.welltest.lags import as_lags, choose_lags
 from geonb.welltest.observed import RadialProfile, WellTest
 from geonb.welltest.realization import Job
 from geonb.welltest.results import UNITS, gather, warn_of_misses
@@ -75,26 +73,11 @@ def anneal(
     )
     starts = _as_starts(start, realizations, grid.n_cells)
     given, held = _as_tests(grid, tests, method, corrections)
-    if not isinstance(variogram, Variogram):
-        raise InputError("variogram must be a model, such as Variogram(Spherical(0.8, 200)).")
-    fixed, data = hard_data(grid, points, values)
-    pool = value_pool(distribution, grid.n_cells, data)
-    check_sill(variogram, pool, logarithmic)
-    steps = choose_lags(plan, variogram) if lags is None else as_lags(lags, plan)
+    hard = hard_data(grid, points, values)
     rings = RingModel.build(grid, held, average, ellipse)
-    targets = np.concatenate([[], *(test.permeabilities for test in held)])
-    gamma = variogram(steps * plan.spacing)
-    constraints = Constraints(plan.shape, pool, fixed, steps, gamma, logarithmic, rings, targets)
-    job = Job(
-        plan_grid(plan),
-        constraints,
-        variogram,
-        given,
-        held,
-        schedule or Schedule(),
-        corrections,
-        seed,
-    )
+    constraints = constrain(grid, distribution, variogram, rings, hard, logarithmic, lags)
+    schedule, flat = schedule or Schedule(), plan_grid(plan)
+    job = Job(flat, constraints, variogram, given, held, schedule, corrections, seed)
     threads = ThreadPoolExecutor(min(thread_count(), realizations))
     try:
         done = dict(run_tasks(job, list(enumerate(starts)), executor or threads, "Annealing"))

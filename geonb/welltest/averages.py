@@ -23,27 +23,32 @@ _LAST_RING = 3.5  # diffusion lengths, beyond which lies 2e-5 of the kernel
 
 @dataclass(frozen=True, eq=False)
 class RingModel:
-    """Power means over rings, then weighted harmonic means of those (Sagar 1993, eqs. 3.22 to 3.24).
+    """Power means over rings, then weighted harmonic means (Sagar 1993, eqs. 3.22 to 3.24).
 
-    ``shares`` is ``(rings, cells)`` and ``weights`` is ``(values, rings)``; their rows sum to 1.
+    ``shares`` is ``(rings, cells)`` and ``weights`` is ``(targets, rings)``; their rows sum to 1.
     """
 
     shares: sparse.csr_array
     weights: FloatArray
     exponent: int
+    targets: FloatArray
 
     @classmethod
     def build(
-        cls, grid: Grid, tests: Sequence[WellTest | RadialProfile], average: str, ellipse: Ellipse
+        cls,
+        grid: Grid,
+        tests: Sequence[WellTest | RadialProfile],
+        average: str = "geometric",
+        ellipse: Ellipse = CIRCLE,
     ) -> "RingModel":
         """The values of all ``tests``, one after another."""
         check_choice("average", average, EXPONENTS)
         parts = [_rings(grid, test, ellipse) for test in tests]
-        if not parts:
-            return cls(sparse.csr_array((0, grid.n_cells)), np.zeros((0, 0)), EXPONENTS[average])
+        parts = parts or [(sparse.csr_array((0, grid.n_cells)), np.zeros((0, 0)))]
         areas = sparse.vstack([areas for areas, _ in parts], format="csr")
-        shares = sparse.csr_array(sparse.diags_array(1 / areas.sum(axis=1)) @ areas)
-        return cls(shares, block_diag(*(weights for _, weights in parts)), EXPONENTS[average])
+        shares = sparse.csr_array(areas / areas.sum(axis=1)[:, None])
+        targets = np.concatenate([[], *(test.permeabilities for test in tests)])
+        return cls(shares, block_diag(*(each for _, each in parts)), EXPONENTS[average], targets)
 
     def transform(self, permeability: FloatArray) -> FloatArray:
         """What is averaged linearly over a ring."""

@@ -16,7 +16,7 @@ _LEAST_CYCLE = 4096  # swaps; a small grid needs more visits a cell to settle
 # Weights make the mean change of each energy 1, which is then also the unit of temperature.
 _WARM = 1e-3
 _COLD = 1e-2
-_EASING = np.array([1e-4, 4])  # the least and most that multiplies the tests' first weight
+_EASING = np.array([0.01, 4])  # the least and most that multiplies the tests' first weight
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,10 @@ class Schedule:
     """How to anneal.
 
     It ends once every lag is within ``variogram_tolerance`` and every test value within
-    ``test_tolerance``, both relative. ``swaps`` is ``"two-point"``, which keeps the histogram
+    ``test_tolerance``, both relative. The latter should be no less than the tests' noise, which
+    would otherwise be printed into the field as rings.
+
+    ``swaps`` is ``"two-point"``, which keeps the histogram
     exactly, or ``"one-point"``, which draws from it. The first temperature accepts the share
     ``initial_acceptance`` of swaps. Each of at most ``max_steps`` steps accepts ``cycles`` swaps a
     cell, and multiplies the temperature by ``cooling``.
@@ -79,9 +82,10 @@ def starting_temperature(changes: FloatArray, acceptance: float) -> float:
 class Annealer:
     """Cools one field. A ``warm`` one has its structure already, and is only nudged.
 
-    Two feedbacks are added to the thesis. The jump in rank of a swap shrinks so that 40% are kept,
-    which saves two swaps in three. And the tests' weight eases while they are ahead of the
-    variogram: at a fixed weight the cells near a well freeze first, while they are still noise.
+    Three things are added to the thesis. The jump in rank of a swap shrinks so that 40% are kept,
+    which saves most of the trials. The tests' weight eases while they are well within tolerance,
+    and the cells that weigh most in them get extra, smaller swaps. Without those two, the cells
+    around a well freeze first, while they are still noise.
     """
 
     def __init__(
@@ -130,6 +134,10 @@ class Annealer:
         kept = tried = 0
         while kept < wanted and tried < wanted / max(expected, 0.1) and self._unmet().any():
             picks, jumps = self.field.propose(self.rng, batch, int(self.reach))
+            # A variogram of k hardly sees low values. While it is far off, extra swaps would build
+            # a peak on one side of the well and offset it by a hole on the other.
+            if self.field.constraints.logarithmic or self._worst()[0] < 0.5:
+                self.field.focus(self.rng, picks, jumps)
             # Metropolis's rule (eq. 4.25): a rise is kept with probability exp(-rise / T).
             allowances = self.temperature * self.rng.standard_exponential(batch)
             count, _ = self.field.swap(self.weights, picks, jumps, allowances)
@@ -142,7 +150,5 @@ class Annealer:
     def _adapt(self, acceptance: float) -> None:
         reach = self.reach * (1 - _AIMED_ACCEPTANCE + acceptance)
         self.reach = min(max(reach, self.field.n_free / 200, 2), self.field.n_free)
-        variogram, tests = self._worst()
-        pace = 0.05 * min(variogram, 5 * np.sqrt(self.temperature))
-        lag = np.clip(tests / max(pace, 0.6 * self.schedule.test_tolerance), 0.5, 2)
+        lag = np.clip(self._worst()[1] / (0.6 * self.schedule.test_tolerance), 0.5, 2)
         self.weights[1] = np.clip(self.weights[1] * lag**0.7, *self.first_weights[1] * _EASING)

@@ -27,7 +27,6 @@ class Constraints:
     gamma: FloatArray
     logarithmic: bool
     rings: RingModel
-    targets: FloatArray
 
     def variogram(self, permeability: FloatArray) -> FloatArray:
         values = np.log(permeability) if self.logarithmic else permeability
@@ -35,7 +34,8 @@ class Constraints:
 
     def energies(self, permeability: FloatArray) -> FloatArray:
         """The variogram's and the tests', from scratch (Sagar 1993, eqs. 4.13, 4.15 and 4.17)."""
-        ratios = self.variogram(permeability) / self.gamma, self.rings(permeability) / self.targets
+        gamma, seen = self.variogram(permeability), self.rings(permeability)
+        ratios = gamma / self.gamma, seen / self.rings.targets
         return np.array([np.linalg.norm(ratio - 1) for ratio in ratios])
 
     @cached_property
@@ -43,6 +43,12 @@ class Constraints:
         """The framed field's rows and columns. Neighbouring rows share one margin."""
         x, y = np.abs(self.lags).max(axis=0).tolist()
         return self.shape[1] + 2 * (y + 1), self.shape[0] + x
+
+    @cached_property
+    def influence(self) -> FloatArray:
+        """The running sum over the free cells of their weight in the tests."""
+        by_ring = np.abs(self.rings.weights).sum(axis=0)
+        return np.cumsum(np.delete(by_ring @ self.rings.shares, self.fixed))
 
     @cached_property
     def layout(self) -> Layout:
@@ -83,7 +89,7 @@ class Field:
         framed[layout.places] = layout.pool_levels[ranks]
         misfits = constraints.variogram(constraints.pool[ranks]) / constraints.gamma - 1
         means = rings.shares @ layout.pool_powers[ranks]
-        inverses, targets = rings.resistances(means), constraints.targets.copy()
+        inverses, targets = rings.resistances(means), rings.targets.copy()
         self.sums = Sums(
             ranks, holders, framed, misfits, means, inverses, rings.weights @ inverses, targets
         )
@@ -119,6 +125,13 @@ class Field:
         """Random free cells, each with a jump of 1 to ``reach`` ranks up or down."""
         jumps = rng.integers(-reach, reach, count)
         return rng.integers(self.n_free, size=count), jumps + (jumps >= 0)
+
+    def focus(self, rng: np.random.Generator, picks: IntArray, jumps: IntArray) -> None:
+        """Move every sixth proposal to where the tests weigh most, with a shorter jump."""
+        influence, count = self.constraints.influence, len(picks[::6])
+        if influence[-1] > 0:
+            picks[::6] = np.searchsorted(influence, influence[-1] * rng.random(count))
+            jumps[::6] = np.sign(jumps[::6]) * (1 + (abs(jumps[::6]) - 1) * rng.random(count) ** 2)
 
     def probe(self, rng: np.random.Generator, count: int, reach: int) -> FloatArray:
         """The ``(count, 2)`` changes of energy that random swaps would make. None is kept."""

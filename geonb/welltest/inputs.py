@@ -8,8 +8,30 @@ from geonb.errors import InputError, warn
 from geonb.geostat import Empirical, Variogram
 from geonb.geostat.distributions import Distribution
 from geonb.grids import Grid
+from geonb.welltest.averages import RingModel
 from geonb.welltest.conditions import as_permeabilities
+from geonb.welltest.energy import Constraints
+from geonb.welltest.lags import as_lags, choose_lags
 from geonb.welltest.rings import plan_grid, plan_of
+
+
+def constrain(
+    grid: Grid,
+    distribution: Distribution | ArrayLike,
+    variogram: Variogram,
+    rings: RingModel,
+    hard: tuple[IntArray, FloatArray] | None = None,
+    logarithmic: bool = False,
+    lags: ArrayLike | None = None,
+) -> Constraints:
+    if not isinstance(variogram, Variogram):
+        raise InputError("variogram must be a model, such as Variogram(Spherical(0.8, 200)).")
+    plan, (fixed, data) = plan_of(grid), hard or hard_data(grid, None, None)
+    pool = _value_pool(distribution, grid.n_cells, data)
+    _check_sill(variogram, pool, logarithmic)
+    steps = choose_lags(plan, variogram) if lags is None else as_lags(lags, plan)
+    gamma = variogram(steps * plan.spacing)
+    return Constraints(plan.shape, pool, fixed, steps, gamma, logarithmic, rings)
 
 
 def hard_data(
@@ -45,7 +67,7 @@ def hard_data(
     return cells, np.where(counts == 1, data[first], means)
 
 
-def value_pool(distribution: Distribution | ArrayLike, count: int, hard: FloatArray) -> FloatArray:
+def _value_pool(distribution: Distribution | ArrayLike, count: int, hard: FloatArray) -> FloatArray:
     """``count`` values with that histogram: the free ones in order, then the ``hard`` data.
 
     They are equally spaced quantiles, or the values given if there is one for each cell. Each
@@ -54,7 +76,7 @@ def value_pool(distribution: Distribution | ArrayLike, count: int, hard: FloatAr
     if not isinstance(distribution, Distribution):
         values = np.sort(as_permeabilities(distribution, "distribution"), axis=None)
         if len(values) != count:
-            return value_pool(Empirical.fit(values), count, hard)
+            return _value_pool(Empirical.fit(values), count, hard)
     else:
         quantiles = distribution.quantile((np.arange(count) + 0.5) / count)
         values = as_permeabilities(quantiles, "The distribution's permeability")
@@ -68,7 +90,7 @@ def value_pool(distribution: Distribution | ArrayLike, count: int, hard: FloatAr
     return np.concatenate([np.delete(values, distinct), hard])
 
 
-def check_sill(variogram: Variogram, pool: FloatArray, logarithmic: bool) -> None:
+def _check_sill(variogram: Variogram, pool: FloatArray, logarithmic: bool) -> None:
     """Refuse a variogram that is of another quantity, or in other units, than the values."""
     variance = float(np.var(np.log(pool) if logarithmic else pool))
     if not 0.01 < variogram.sill / variance < 100:

@@ -27,7 +27,7 @@ def inverse_solution(test: WellTest) -> RadialProfile:
         if resistances[ring] <= 0:
             raise InputError(
                 f"ISA finds no positive permeability for the derivative at "
-                f"{describe_time(test.times[at])}, which falls too fast or is noisy. Smooth it more, "
-                'keep fewer times, or use method="oliver".'
+                f"{describe_time(test.times[at])}, which falls too fast or is noisy. Smooth it "
+                'more, keep fewer times, or use method="oliver".'
             )
     return RadialProfile(radii, 1 / resistances, test.location)

@@ -19,7 +19,7 @@ def choose_lags(plan: Lattice, variogram: Variogram) -> IntArray:
     """``(lags, 2)`` steps in cells, up to ten in each direction, closer together at short range.
 
     The directions are the grid's axes and diagonals, and those nearest the variogram's longest
-    axes. Lags go a little past the range, but not past half the grid.
+    axes. Lags go a little past the range, but not past a third of the grid.
     """
     transforms = [each.transform(2) * plan.spacing for each in variogram.structures]
     directions = dict.fromkeys(_DIRECTIONS)
@@ -33,7 +33,9 @@ def choose_lags(plan: Lattice, variogram: Variogram) -> IntArray:
     for step in directions:
         reach = max((1.2 / math.hypot(*transform @ step) for transform in transforms), default=1)
         room = min(
-            size // 2 // abs(part) for size, part in zip(plan.shape, step, strict=True) if part
+            max(size // 3, size > 1) // abs(part)
+            for size, part in zip(plan.shape, step, strict=True)
+            if part
         )
         last = min(max(round(reach), 2), room)
         count = min(last, _LAGS)

@@ -131,7 +131,7 @@ class RadialProfile:
         """Refuse a grid that does not hold every ring."""
         if self.radii[-1] > (room := room_around(grid, self.location)):
             raise InputError(
-                f"The profile's radius of investigation is {self.radii[-1]:.4g} m, beyond the grid, "
+                f"The radius of investigation is {self.radii[-1]:.4g} m, beyond the grid, "
                 f"whose edge is {room:.4g} m from the well. Enlarge the grid, or drop outer rings."
             )
 

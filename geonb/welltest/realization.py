@@ -1,4 +1,4 @@
-"""One annealed realization: its start, its cooling, and the outer loop that corrects its targets."""
+"""One annealed realization: its start, its cooling, and the outer loop on its targets."""
 
 from dataclasses import dataclass, replace
 

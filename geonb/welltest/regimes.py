@@ -9,7 +9,7 @@ from geonb.welltest.transient import Transient
 
 _DECADE = np.log(10)
 # The derivative is too high by about twice the share of the produced volume that the well gave.
-_STORED_SHARE = 0.1
+_STORED_SHARE = 0.05
 
 
 def describe_time(seconds: float) -> str:

@@ -15,17 +15,17 @@ from geonb.welltest.observed import WellTest
 from geonb.welltest.realization import Job, Outcome
 from geonb.welltest.rings import plan_of
 
-UNITS = {"m2": 1.0, "mD": units.mD}
+UNITS = {"m2": (1.0, "m⁴"), "mD": (units.mD, "mD²")}  # the size, and the name of the square
 
 
 def gather(grid: Grid, job: Job, outcomes: Sequence[Outcome], unit: str) -> xr.Dataset:
     """Every match is worked out afresh from the final fields."""
-    constraints, size, about = job.constraints, UNITS[unit], {"units": unit}
+    constraints, size, about = job.constraints, UNITS[unit][0], {"units": unit}
     fields = np.array([outcome.permeability for outcome in outcomes])
     ensemble = as_ensemble(grid, {"permeability": fields / size}, {"permeability": unit})
     ensemble["converged"] = "realization", [each.ending == "converged" for each in outcomes]
     ensemble["ending"] = "realization", np.array([each.ending for each in outcomes], dtype=object)
-    squared, name = (1.0, "ln k") if constraints.logarithmic else (size**2, f"k, {unit} squared")
+    squared, name = (1.0, "ln k") if constraints.logarithmic else (size**2, f"k ({UNITS[unit][1]})")
     gammas = np.array([constraints.variogram(field) for field in fields])
     ensemble["variogram"] = ("realization", "lag"), gammas / squared, {"of": name}
     ensemble["variogram_model"] = "lag", constraints.gamma / squared, {"of": name}
@@ -69,9 +69,11 @@ def warn_of_misses(ensemble: xr.Dataset, job: Job) -> None:
     if count := failed.sizes["realization"]:
         endings = ", ".join(sorted(set(failed["ending"].to_numpy())))
         warn(
-            f"{count} of {ensemble.sizes['realization']} realizations did not converge ({endings}). "
-            f"{' '.join(_misses(failed, job))} The constraints may conflict. If they do not, raise "
-            "`cycles` or the tolerances in the Schedule. The variable `converged` tells which."
+            f"{count} of {ensemble.sizes['realization']} realizations did not converge "
+            f"({endings}). "
+            f"{' '.join(_misses(failed, job))} The constraints may conflict, or a test be noisier "
+            "than its tolerance: check them, or raise the Schedule's tolerances or `cycles`. The "
+            "variable `converged` marks the sound realizations."
         )
     if job.corrections:
         ratios = ensemble["simulated_permeability"] / ensemble["observed_permeability"]

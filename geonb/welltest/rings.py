@@ -23,7 +23,7 @@ _CORNERS = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 class Ellipse:
     """Rings ``ratio`` times as long towards ``azimuth`` as across.
 
-    A ring's radius is its longer half-axis, as in Sagar (1993, eq. 5.7).
+    Each keeps the area of its circle, as drainage does in an anisotropic medium.
     """
 
     ratio: float = 1.0
@@ -33,7 +33,7 @@ class Ellipse:
         check_positive("ratio", self.ratio)
         if self.ratio < 1 or not np.isfinite(self.azimuth):
             raise InputError(
-                f"An ellipse needs a ratio from 1 up and the azimuth of its longer axis, not {self}."
+                f"An ellipse needs a ratio from 1 up and a finite azimuth, not {self}."
             )
 
     @classmethod
@@ -48,8 +48,8 @@ class Ellipse:
 
     @property
     def transform(self) -> FloatArray:
-        """The matrix that turns these rings into circles."""
-        return principal_axes(self.azimuth, dim=2) * np.array([[1.0], [self.ratio]])
+        """The matrix that turns these rings into circles, and keeps areas."""
+        return principal_axes(self.azimuth, dim=2) * self.ratio ** np.array([[-0.5], [0.5]])
 
 
 CIRCLE = Ellipse()
@@ -83,7 +83,7 @@ def well_center(grid: Grid, location: Location) -> FloatArray:
     if ((point < low) | (point > high)).any():
         raise InputError(
             f"The well at ({point[0]:g}, {point[1]:g}) is not inside the grid, which runs from "
-            f"({low[0]:g}, {low[1]:g}) to ({high[0]:g}, {high[1]:g}). Give its `location` in metres."
+            f"({low[0]:g}, {low[1]:g}) to ({high[0]:g}, {high[1]:g}). Mend its `location`."
         )
     return np.asarray(grid.centers[plan_grid(plan).locate([point])[0], :2])
 
@@ -114,7 +114,7 @@ def ring_areas(
     within = np.full(len(cells), whole)
     cut = radii[rings] < distances[cells] + half
     polygons = centers[cells[cut], None] + corners
-    within[cut] = _area_in_disc(polygons, radii[rings[cut]]) / np.linalg.det(transform)
+    within[cut] = _area_in_disc(polygons, radii[rings[cut]])
     areas = within - np.where(steps > 0, np.roll(within, 1), 0)
     kept = areas > 1e-11 * np.minimum(whole, radii[rings] ** 2)
     return sparse.csr_array((areas[kept], (rings[kept], cells[kept])), (len(radii), len(centers)))

@@ -19,7 +19,7 @@ def as_increasing(values: ArrayLike, name: str, least: int = 1) -> FloatArray:
         raise InputError(f"{name} must be a list of {least} or more, not of shape {array.shape}.")
     if len(faulty := np.flatnonzero(~(np.isfinite(array) & (array > 0)))):
         raise InputError(
-            f"{name}, row {faulty[0]}: {array[faulty[0]]:g} is not a positive number. Drop that row."
+            f"{name}, row {faulty[0]}: {array[faulty[0]]:g} is not positive. Drop that row."
         )
     if len(faulty := np.flatnonzero(np.diff(array) <= 0) + 1):
         raise InputError(

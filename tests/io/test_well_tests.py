@@ -1,0 +1,94 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from geonb import GeonbWarning, InputError, units
+from geonb.io import read_well_test
+
+pytestmark = pytest.mark.filterwarnings("error::geonb.GeonbWarning")
+
+ROWS = "0,200.5\n0.5,198.25\n1.5,197.5\n4,196.75\n"
+CLEAN = "time (h),pressure (bar)\n" + ROWS
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *sizes, **options):
+        path = tmp_path / "test.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_well_test(path, *sizes, **options)
+
+    return read
+
+
+def assert_clean(transient):
+    assert transient.times == pytest.approx([1800, 5400, 14400])
+    assert transient.changes == pytest.approx([2.25e5, 3e5, 3.75e5])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-16"),
+        CLEAN.replace("\n", "\r").encode("utf-8-sig"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        "Well 7, drawdown\n\n" + CLEAN.upper(),
+        "Elapsed,BHP\nh,bar\n" + ROWS.replace("0.5,", "5.0D-1,").replace("205.0D-1", "200.5"),
+        "p_bar,temp (C),t_hr\n200.5,80,0\n198.25,80,0.5\n197.5,80,1.5\n196.75,80,4\n",
+    ],
+)
+def test_tables_as_people_save_them_give_the_same_series(read, content):
+    assert_clean(read(content))
+
+
+def test_a_workbook_is_read(tmp_path):
+    table = pd.DataFrame({"Time [h]": [0, 0.5, 1.5, 4], "P [bar]": [200.5, 198.25, 197.5, 196.75]})
+    table.to_excel(tmp_path / "test.xlsx", index=False)
+    assert_clean(read_well_test(tmp_path / "test.xlsx"))
+
+
+def test_without_a_header_the_units_must_be_given(read):
+    assert_clean(read(ROWS, units.hour, "bar"))
+    with pytest.raises(InputError, match="Give `time_unit`"):
+        read(ROWS)
+    with pytest.warns(GeonbWarning, match="in bar, but `pressure_unit` says otherwise"):
+        read(CLEAN, "h", "psi")
+
+
+def test_a_build_up_counts_from_the_shut_in(read):
+    content = "t (h),p (bar)\n9,101\n10,100\n10.5,102.25\n11.5,103\n14,103.75\n"
+    with pytest.warns(GeonbWarning, match="1 readings from before"):
+        transient = read(content, start=10 * units.hour, producing_time=10 * units.hour)
+    assert_clean(transient)
+    assert transient.equivalent_times[-1] / units.hour == pytest.approx(40 / 14)
+
+
+def test_the_initial_pressure_is_asked_for_and_checked(read):
+    content = CLEAN.replace("0,200.5\n", "")
+    assert_clean(read(content, initial=200.5 * units.bar))
+    with pytest.raises(InputError, match="as `initial`"):
+        read(content)
+    with pytest.raises(InputError, match="does not move away"):
+        read(content, initial=200.5)
+
+
+def test_codes_and_bounds_never_pass_silently(read):
+    with pytest.raises(InputError, match=r"row 6: .* -999"), pytest.warns(GeonbWarning):
+        read(CLEAN + "5,-999\n")
+    with pytest.raises(InputError, match=r"row 6: .*a bound"):
+        read(CLEAN + "5,<0.01\n")
+    with pytest.warns(GeonbWarning, match="1 rows lack"):
+        assert_clean(read(CLEAN + "5,-999\n", missing=-999))
+
+
+def test_times_out_of_order_cite_their_row(read):
+    with pytest.raises(InputError, match=r"test.csv, row 6: .* 4 after 4, but times must increase"):
+        read(CLEAN + "4,196\n")
+
+
+def test_doubtful_columns_must_be_chosen(read):
+    content = "\n".join(f"{row},{np.pi}" for row in ROWS.split())
+    with pytest.raises(InputError, match="Say which is `time`"):
+        read(content, "h", "bar")
+    assert_clean(read(content, "h", "bar", time=1, pressure=2))
