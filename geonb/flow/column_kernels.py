@@ -1,12 +1,14 @@
 """The loops of `geonb.flow.columns`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.jit import fast_kernel, kernel
 
 # Column c has the neighbours `others[offsets[c]:offsets[c + 1]]`, across the same slice of `sides`.
 Links = tuple[IntArray, IntArray, IntArray]
+Singles = NDArray[np.float32]
 
 
 @kernel
@@ -87,7 +89,7 @@ def match(offsets: IntArray, others: IntArray, strengths: FloatArray) -> IntArra
 
 @kernel
 def factor(
-    links: Links, lateral: FloatArray, vertical: FloatArray, leak: FloatArray, pivots: FloatArray
+    links: Links, lateral: FloatArray, vertical: FloatArray, leak: FloatArray, pivots: Singles
 ) -> None:
     """Inverse pivots of each column's own matrix, without subtraction; 0 for an unlinked cell."""
     offsets, _, sides = links
@@ -99,8 +101,8 @@ def factor(
             for link in range(offsets[column], offsets[column + 1]):
                 escape += lateral[sides[link], layer]
             up = vertical[column, layer + 1] if layer + 1 < layers else 0.0
-            pivots[column, layer] = 1 / (escape + up) if escape + up > 0 else 0.0
-            below = escape * up * pivots[column, layer]
+            pivot = 1 / (escape + up) if escape + up > 0 else 0.0
+            pivots[column, layer], below = pivot, escape * up * pivot
 
 
 @fast_kernel
@@ -111,10 +113,11 @@ def outflow(
     leak: FloatArray,
     p: FloatArray,
     out: FloatArray,
-) -> None:
+) -> float:
+    """Write each cell's outflow at the pressure ``p``, and return the power that it dissipates."""
     offsets, others, sides = links
     layers = p.shape[1]
-    falling, row = np.zeros(layers + 1), np.empty(layers)
+    falling, row, power = np.zeros(layers + 1), np.empty(layers), 0.0
     for c in range(len(p)):
         for k in range(layers - 1):
             falling[k + 1] = vertical[c, k + 1] * (p[c, k + 1] - p[c, k])
@@ -126,18 +129,20 @@ def outflow(
                 row[k] += lateral[side, k] * (p[c, k] - p[other, k])
         for k in range(layers):
             out[c, k] = row[k]
+            power += row[k] * p[c, k]
+    return power
 
 
 @fast_kernel
 def sweep(
     links: Links,
-    lateral: FloatArray,
-    vertical: FloatArray,
-    pivots: FloatArray,
+    lateral: Singles,
+    vertical: Singles,
+    pivots: Singles,
     group: IntArray,
-    sources: FloatArray,
-    x: FloatArray,
-    coarse: FloatArray,
+    sources: Singles,
+    x: Singles,
+    coarse: Singles,
     forward: bool,
 ) -> None:
     """Gauss-Seidel by columns.
@@ -147,13 +152,13 @@ def sweep(
     """
     offsets, others, sides = links
     layers = x.shape[1]
-    row = np.empty(layers)
+    row = np.empty(layers, np.float32)
     for c in range(0 if forward else len(x)):
         parent = group[c]
         for k in range(layers):
             x[c, k] += coarse[parent, k]
-    for turn in range(len(x)):
-        c = turn if forward else len(x) - 1 - turn
+    for visit in range(len(x)):
+        c = visit if forward else len(x) - 1 - visit
         for k in range(layers):
             row[k] = sources[c, k]
         for link in range(offsets[c], offsets[c + 1]):
@@ -161,7 +166,7 @@ def sweep(
             if other < c or not forward:
                 for k in range(layers):
                     row[k] += lateral[side, k] * x[other, k]
-        carried = 0.0
+        carried = np.float32(0)
         for k in range(layers):
             carried = row[k] * pivots[c, k] + (vertical[c, k] * pivots[c, k]) * carried
             row[k] = carried
@@ -178,7 +183,26 @@ def sweep(
 
 
 @fast_kernel
-def add_scaled(target: FloatArray, keep: float, values: FloatArray, scale: float) -> None:
-    for c in range(len(target)):
-        for k in range(target.shape[1]):
-            target[c, k] = keep * target[c, k] + scale * values[c, k]
+def turn(rounded: Singles, guess: Singles, last: float, direction: FloatArray) -> float:
+    """Make the next conjugate ``direction`` from a ``guess``; return the residual's energy."""
+    energy = 0.0
+    for i in range(len(guess)):
+        energy += np.float64(rounded[i]) * guess[i]
+    for i in range(len(guess)):
+        direction[i] = guess[i] + energy / last * direction[i]
+    return energy
+
+
+@fast_kernel
+def move(
+    step: float,
+    direction: FloatArray,
+    outflows: FloatArray,
+    pressure: FloatArray,
+    residual: FloatArray,
+    rounded: Singles,
+) -> None:
+    for i in range(len(pressure)):
+        pressure[i] += step * direction[i]
+        residual[i] -= step * outflows[i]
+        rounded[i] = residual[i]

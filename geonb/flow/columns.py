@@ -49,14 +49,8 @@ class Columns:
         order = np.argsort(ends, kind="stable")
         return offsets_of(np.bincount(ends, minlength=len(self.leak))), ends[order ^ 1], order // 2
 
-    @cached_property
-    def pivots(self) -> FloatArray:
-        pivots = np.empty(self.leak.shape)
-        kernels.factor(self.links, self.lateral, self.vertical, self.leak, pivots)
-        return pivots
-
-    def outflow(self, pressure: FloatArray, out: FloatArray) -> None:
-        kernels.outflow(self.links, self.lateral, self.vertical, self.leak, pressure, out)
+    def outflow(self, pressure: FloatArray, out: FloatArray) -> float:
+        return kernels.outflow(self.links, self.lateral, self.vertical, self.leak, pressure, out)
 
     def coarsened(self) -> tuple[IntArray, "Columns"]:
         """Each column's group, from pairing the best-linked neighbours twice, and their system."""
@@ -85,18 +79,24 @@ def _summing(group: IntArray, count: int) -> csr_array:
     return csr_array((np.ones(len(group)), (group, members)), shape=(count, len(group)))
 
 
-def multigrid(finest: Columns) -> Callable[[FloatArray, FloatArray], None]:
-    """A symmetric V-cycle ``(sources, out)``, which writes an approximate pressure to ``out``."""
+def multigrid(finest: Columns) -> Callable[[kernels.Singles, kernels.Singles], None]:
+    """A symmetric V-cycle ``(sources, out)``, which writes an approximate pressure to ``out``.
+
+    It works in single precision: memory sets its pace, and conjugate gradients mend its rounding.
+    """
     if not finest.lateral.any():
         group, coarse = np.zeros(len(finest.leak), np.int64), None
-        residual, correction = np.zeros((2, 1, finest.leak.shape[1]))
+        residual, correction = np.zeros((2, 1, finest.leak.shape[1]), np.float32)
     else:
         group, system = finest.coarsened()
         coarse = multigrid(system)
-        residual, correction = np.zeros((2, *system.leak.shape))
-    level = finest.links, finest.lateral, finest.vertical, finest.pivots, group
+        residual, correction = np.zeros((2, *system.leak.shape), np.float32)
+    pivots = np.empty(finest.leak.shape, np.float32)
+    kernels.factor(finest.links, finest.lateral, finest.vertical, finest.leak, pivots)
+    lateral, vertical = finest.lateral.astype(np.float32), finest.vertical.astype(np.float32)
+    level = finest.links, lateral, vertical, pivots, group
 
-    def cycle(sources: FloatArray, out: FloatArray) -> None:
+    def cycle(sources: kernels.Singles, out: kernels.Singles) -> None:
         residual[:] = 0.0
         kernels.sweep(*level, sources, out, residual, True)
         if coarse is not None:

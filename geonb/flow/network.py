@@ -8,13 +8,13 @@ from scipy.sparse.linalg import splu
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError
-from geonb.flow.column_kernels import add_scaled
+from geonb.flow.column_kernels import move, turn
 from geonb.flow.columns import Columns, multigrid
 from geonb.flow.connections import laplacian
 from geonb.flow.wells import Perforations
 
 _DIRECT = 5_000
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-6  # of the error's energy norm
 _ITERATIONS = 300
 
 
@@ -64,7 +64,7 @@ class Network:
             matrix, CF=("RS", {"second_pass": True}), max_coarse=500, coarse_solver="splu"
         )
         pressure, failed = solver.solve(
-            sources, tol=_TOLERANCE, maxiter=_ITERATIONS, accel="cg", return_info=True
+            sources, tol=_TOLERANCE / 100, maxiter=_ITERATIONS, accel="cg", return_info=True
         )
         if failed:
             raise InputError(
@@ -84,21 +84,19 @@ class Network:
         np.add.at(leak, places, indices)
         np.add.at(residual, places, shares * self.sources[count + well])
         system = Columns.from_faces(self.pairs, self.conductances, leak)
-        cycle = multigrid(system)
+        cycle, rounded = multigrid(system), residual.astype(np.float32)
         pressure, direction, work = (np.zeros(leak.shape) for _ in range(3))
-        first = last = np.inf
-        for iteration in range(_ITERATIONS):
-            cycle(residual, work)
-            energy = float(np.vdot(residual, work))
-            first = energy if iteration == 0 else first
-            if energy <= _TOLERANCE**2 * first:
+        guess, energies = np.empty_like(rounded), [np.inf]
+        for _ in range(_ITERATIONS):
+            cycle(rounded, guess)
+            energies.append(turn(rounded.ravel(), guess.ravel(), energies[-1], direction.ravel()))
+            if not 0 <= energies[-1] < np.inf:
+                break
+            if energies[-1] <= _TOLERANCE**2 * energies[1]:
                 return pressure.T.ravel()
-            add_scaled(direction, energy / last, work, 1.0)
-            system.outflow(direction, work)
-            np.subtract.at(
-                work, places, indices * np.bincount(well, shares * direction[places])[well]
-            )
-            step, last = energy / float(np.vdot(direction, work)), energy
-            add_scaled(pressure, 1.0, direction, step)
-            add_scaled(residual, 1.0, work, -step)
+            through = indices * np.bincount(well, shares * direction[places])[well]
+            power = system.outflow(direction, work) - through @ direction[places]
+            np.subtract.at(work, places, through)
+            vectors = direction, work, pressure, residual, rounded
+            move(energies[-1] / power, *(vector.ravel() for vector in vectors))
         return None

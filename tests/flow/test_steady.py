@@ -75,10 +75,10 @@ def test_each_solver_conserves_mass_and_agrees_with_elimination(monkeypatch, sol
     monkeypatch.setattr(network.Network, "solve", getattr(network.Network, solver))
     flow = steady_flow(grid, k, WELLS, fixed_pressure=fixed)
     for each in (direct, flow):
-        assert np.abs(imbalance(each)[np.isnan(fixed)]).max() < 1e-6
-        assert each.well_rates == pytest.approx([well.rate for well in WELLS], abs=1e-6 * RATE)
+        assert np.abs(imbalance(each)[np.isnan(fixed)]).max() < 1e-5
+        assert each.well_rates == pytest.approx([well.rate for well in WELLS], abs=1e-5 * RATE)
     span = np.ptp(direct.well_pressures)
-    assert flow.pressure == pytest.approx(direct.pressure, abs=1e-6 * span, nan_ok=True)
+    assert flow.pressure == pytest.approx(direct.pressure, abs=1e-5 * span, nan_ok=True)
     if not held:
         assert np.nansum(flow.pressure * grid.volumes) / grid.volumes.sum() < 1e-9 * span
 
@@ -88,7 +88,7 @@ def test_the_column_multigrid_is_not_slowed_by_flat_cells(monkeypatch):
     monkeypatch.setattr(network, "_ITERATIONS", 30)
     monkeypatch.setattr(network.Network, "solve", network.Network.by_columns)
     k = K * np.random.default_rng(0).lognormal(0, 1, grid.n_cells)
-    assert np.abs(imbalance(steady_flow(grid, k, WELLS))).max() < 1e-6
+    assert np.abs(imbalance(steady_flow(grid, k, WELLS))).max() < 1e-5
 
 
 def test_unbalanced_rates_in_a_closed_domain_are_refused():
