@@ -74,7 +74,7 @@ def test_a_row_of_every_plot_links_to_no_stylesheet():
         plots.rule(geonb.TruncationRule.thresholds({1: 0.5, 2: 0.5})),
     ).get_root()
     assert len(list(root.select({"type": GlyphRenderer}))) == 12
-    assert not list(root.select({"type": ImportedStyleSheet}))
+    assert {sheet.url[:5] for sheet in root.select({"type": ImportedStyleSheet})} == {"data:"}
 
 
 def test_mismatched_lengths_are_refused():

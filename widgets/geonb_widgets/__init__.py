@@ -7,21 +7,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
-    from geonb_widgets.grid_inspector import GridInspector
-    from geonb_widgets.omega_explorer import OmegaExplorer
+    from geonb_widgets.ensemble_box_plots import BoxView, EnsembleBoxPlots
+    from geonb_widgets.grid_inspector import Cut, GridInspector, GridView
+    from geonb_widgets.omega_explorer import OmegaExplorer, OmegaView
     from geonb_widgets.threshold_editor import ThresholdEditor
     from geonb_widgets.variogram_fitter import VariogramFitter
 
 __all__ = [
+    "BoxView",
+    "Cut",
     "EnsembleBoxPlots",
     "GridInspector",
+    "GridView",
     "OmegaExplorer",
+    "OmegaView",
     "ThresholdEditor",
     "VariogramFitter",
 ]
 
 _HOMES = {
+    "BoxView": "ensemble_box_plots",
+    "Cut": "grid_inspector",
+    "GridView": "grid_inspector",
+    "OmegaView": "omega_explorer",
     "EnsembleBoxPlots": "ensemble_box_plots",
     "GridInspector": "grid_inspector",
     "OmegaExplorer": "omega_explorer",

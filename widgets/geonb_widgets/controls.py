@@ -9,6 +9,7 @@ from bokeh.plotting import figure
 from geonb.arrays import FloatArray
 from geonb_widgets.plots.look import dress, plain
 
+_READABLE = "textarea.bk-input:disabled { font: 12px monospace; color: inherit; opacity: 1; }"
 _COPY = """navigator.clipboard?.writeText(box.value)
 cb_obj.label = navigator.clipboard ? "Copied" : "Select it below"
 setTimeout(() => { cb_obj.label = "Copy for a study file" }, 1500)"""
@@ -51,12 +52,10 @@ class StudyText:
     def __init__(self) -> None:
         self.box = pn.widgets.TextAreaInput(
             disabled=True,
-            height=110,
+            height=130,
             max_length=100_000,
             sizing_mode="stretch_width",
-            stylesheets=[
-                "textarea.bk-input:disabled { font: 12px monospace; color: #1f2933; opacity: 1; cursor: text; }"
-            ],
+            stylesheets=[_READABLE],
         )
         self.copy = button("Copy for a study file")
         self.copy.js_on_click(args={"box": self.box}, code=_COPY)

@@ -89,7 +89,7 @@ class Ensembles:
         return np.asarray(self.observed[name].values)
 
     def cut(self, by: str, at: Mapping[str, int]) -> Cut:
-        """Boxes along ``by``, at these positions of the other dimensions. A group pools its items."""
+        """Boxes along ``by``, at these positions of the other dimensions. Groups pool items."""
         labels, grouped = self.labels(by), by not in self.dims
         kept = np.arange(len(labels))[:: 1 if grouped else -(-len(labels) // MOST_BOXES)]
         where = {**at, self.axes[by]: kept}

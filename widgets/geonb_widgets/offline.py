@@ -1,5 +1,6 @@
 """Loading Bokeh and Panel into a notebook from this machine, with no call by the user."""
 
+import base64
 import os
 import sys
 from functools import cache
@@ -7,8 +8,9 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-from bokeh.models import ImportedStyleSheet, UIElement
-from panel.io.notebook import load_notebook, replace_inline_css
+from bokeh.models import ImportedStyleSheet
+from panel.io.notebook import load_notebook
+from panel.io.resources import CDN_DIST, DIST_DIR, LOCAL_DIST
 
 
 def in_report() -> bool:
@@ -49,13 +51,19 @@ def self_contained(view: Any) -> Any:
 
 
 def _inline_stylesheets(view: object, root: Any) -> None:
-    inline = cache(lambda url: replace_inline_css(ImportedStyleSheet(url=url)))
-    for model in root.select({"type": UIElement}):
-        if any(isinstance(sheet, ImportedStyleSheet) for sheet in model.stylesheets):
-            model.stylesheets = [
-                inline(sheet.url) if isinstance(sheet, ImportedStyleSheet) else sheet
-                for sheet in model.stylesheets
-            ]
+    sheets = set(root.select({"type": ImportedStyleSheet}))
+    caches = [kept for kept in pn.state._stylesheets.values() if sheets & set(kept.values())]
+    for sheet in sheets:
+        if sheet.url.startswith(CDN_DIST):
+            name = sheet.url.removeprefix(CDN_DIST).split("?")[0]
+            sheet.url = _as_data(name)
+            for kept in caches:  # from which Panel hands it out again with each later update
+                kept[CDN_DIST + name] = kept[LOCAL_DIST + name] = sheet
+
+
+@cache
+def _as_data(name: str) -> str:
+    return f"data:text/css;base64,{base64.b64encode((DIST_DIR / name).read_bytes()).decode()}"
 
 
 def _as_output(figure: object) -> Any:

@@ -45,7 +45,7 @@ function repaint() {
   const at = (i) => extent * ((2 * i + 1) / side - 1)
   for (let i = 0; i < regions.length; i++) regions[i] = facies(at(i % side), at(Math.floor(i / side)))
 
-  const cells = map.data.image[0], {y1, y2} = fields.data, {model, drawn, text, end} = shares.data
+  const cells = map.data.image[0], {y1, y2} = fields.data, {model, drawn, text} = shares.data
   drawn.fill(0)
   for (let i = 0; i < cells.length; i++) drawn[cells[i] = facies(y1[i], y2[i])] += 100 / cells.length
 
@@ -61,10 +61,7 @@ function repaint() {
       model[facies(r * u, r * v)] += 100 * (Math.exp(-near * near / 2) - Math.exp(-far * far / 2)) / rays
     }
   }
-  model.forEach((share, k) => {
-    text[k] = `${share.toFixed(1)}%`
-    end[k] = Math.max(share, drawn[k], shares.data.target[k] || 0)
-  })
+  model.forEach((share, k) => { text[k] = `${share.toFixed(1)}%` })
 
   const data = wells.data
   for (let i = 0; i < data.y1.length; i++) data.wrong[i] = +(facies(data.y1[i], data.y2[i]) != data.facies[i])

@@ -99,7 +99,7 @@ class ThresholdEditor(Widget):
 
     def snap(self) -> None:
         """Move the lines to meet the target proportions."""
-        self.value = self.value.solve(self._wanted())
+        self.value = _snapped(self.value, self._wanted())
 
     def undo(self) -> None:
         """Take back the last change of the rule or the fields."""
@@ -141,7 +141,7 @@ class ThresholdEditor(Widget):
             self._goals,
             wrapping(*knobs[:3]),
             wrapping(*knobs[3:]),
-            self._text.copy,
+            wrapping(self._text.copy),
             self._text.box,
             sizing_mode="stretch_width",
         )
@@ -171,7 +171,7 @@ class ThresholdEditor(Widget):
                 self.value = with_facies(self.value, y1, y2, code)
 
     def _snap_later(self) -> None:
-        self._in_background("Solving", partial(self.value.solve, self._wanted()), self._edit)
+        self._in_background("Solving", partial(_snapped, self.value, self._wanted()), self._edit)
 
     def _wanted(self) -> dict[int, float]:
         return {code: (box.value or 0) / 100 for code, box in self._goal_inputs.items()}
@@ -256,6 +256,10 @@ class ThresholdEditor(Widget):
                 box.value = round(100 * self._targets.get(code, share), 2)
                 self._goal_inputs[code] = self._on(box, self._retarget)
             self._goals.objects = [*self._goal_inputs.values(), self._buttons["Snap to targets"]]
+
+
+def _snapped(rule: TruncationRule, targets: Mapping[int, float]) -> TruncationRule:
+    return TruncationRule(np.round(rule.solve(targets).lines, 6) + 0.0, rule.regions)
 
 
 def _default_rule(codes: set[int]) -> TruncationRule:

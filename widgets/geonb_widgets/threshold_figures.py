@@ -62,18 +62,8 @@ class Figures:
         plot.scatter("x", "y", source=lines, size=20, fill_color="white", line_color=INK)
         middle = {"text_align": "center", "text_baseline": "middle", "text_font_size": "12px"}
         plot.text("x", "y", "number", source=lines, text_color=INK, **middle)
-        return plot
-
-    def _map_figure(self, unit: str) -> Any:
-        bounds = self._scene.grid.bounds
-        size = bounds[1] - bounds[0]
-        width, height = (_SIDE * size / size.max()).clip(_SIDE / 4).round().astype(int).tolist()
-        title = "Facies" + "".join(f" at z = {z:.6g} {unit}" for z in self._scene.level)
-        plot = bare_figure("facies", f"x ({unit})", f"y ({unit})", (width, height), title, bounds)
-        self._image(plot, "map", bounds)
-        self._data(plot, "x", "y", np.count_nonzero(self._scene.on_map))
         plot.text(
-            *bounds[0],
+            *square[0],
             "text",
             source=self._sources["tally"],
             text_font_size="12px",
@@ -85,9 +75,19 @@ class Figures:
         )
         return plot
 
+    def _map_figure(self, unit: str) -> Any:
+        bounds = self._scene.grid.bounds
+        size = bounds[1] - bounds[0]
+        width, height = (_SIDE * size / size.max()).clip(_SIDE / 4).round().astype(int).tolist()
+        title = "Facies" + "".join(f" at z = {z:.6g} {unit}" for z in self._scene.level)
+        plot = bare_figure("facies", f"x ({unit})", f"y ({unit})", (width, height), title, bounds)
+        self._image(plot, "map", bounds)
+        self._data(plot, "x", "y", np.count_nonzero(self._scene.on_map))
+        return plot
+
     def _shares_figure(self) -> Any:
         label = "Proportion (%): bar, the rule; dot, this map; line, the target"
-        plot = bare_figure("proportions", label, "", (560, 70))
+        plot = bare_figure("proportions", label, "", (600, 70))
         plot.x_range, plot.y_range = Range1d(0, 112), Range1d(0.5, -0.5)
         plot.xaxis.ticker, plot.yaxis.ticker = list(range(0, 101, 20)), FixedTicker(ticks=[])
         plot.ygrid.visible = False
@@ -96,7 +96,7 @@ class Figures:
         plot.scatter("drawn", "rank", source=shares, size=7, fill_color="white", line_color=INK)
         plot.rect("target", "rank", 0.3, 0.9, source=shares, color=INK)
         small = {"text_font_size": "12px", "text_baseline": "middle", "text_color": INK}
-        plot.text("end", "rank", "text", source=shares, x_offset=8, **small)
+        plot.text(111, "rank", "text", source=shares, text_align="right", **small)
         return plot
 
     def _image(self, plot: Any, name: str, bounds: Any) -> None:
@@ -157,7 +157,6 @@ class Figures:
             "model": model,
             "drawn": drawn,
             "target": target,
-            "end": np.nanmax([model, drawn, target], axis=0),
             "text": [f"{share:.1f}%" for share in model],
             "color": [colors[code] for code in codes],
         }

@@ -37,7 +37,7 @@ class Picture:
 
 
 def preview(model: Variogram, window: float, dim: int, seed: int) -> FloatArray:
-    """A plan of one realization, centred on the origin, about which a change of range stretches it."""
+    """A plan of one realization around the origin, about which a change of range stretches it."""
     axis = window * ((np.arange(_PIXELS) + 0.5) / _PIXELS - 0.5)
     points = np.stack(np.meshgrid(axis, axis, *[[0.0]] * (dim - 2)), axis=-1).reshape(-1, dim)
     return GaussianField(model, seed)(points).reshape(_PIXELS, _PIXELS)
