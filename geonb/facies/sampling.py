@@ -163,7 +163,8 @@ def parameter_table(models: Sequence[ImageMatch | FaciesMap]) -> pd.DataFrame:
     """
     rows = []
     for each in models:
-        model, row = each.model if isinstance(each, ImageMatch) else each, {}
+        model = each.model if isinstance(each, ImageMatch) else each
+        row: dict[str, float] = {}
         for line, (angle, offset) in enumerate(model.rule.lines, 1):
             row |= {f"angle_{line}": angle, f"offset_{line}": offset}
         for field, average in enumerate(model.averages, 1):

@@ -37,7 +37,7 @@ def pair_counts(image: FloatArray, codes: Sequence[int], lags: IntArray) -> Floa
             indices[tuple(slice(max(0, step), min(0, step) or None) for step in way)]
             for way in (-lag, lag)
         )
-        table.flat = np.bincount((tails * count + heads).ravel(), minlength=count**2)
+        table.flat[:] = np.bincount((tails * count + heads).ravel(), minlength=count**2)
     return np.asarray((tables + tables.transpose(0, 2, 1))[:, :-1, :-1])
 
 

@@ -92,7 +92,7 @@ class MovingAverage:
         """
         if count is None:
             order = _outward(self.shape[::-1], self._torus)
-            return generator(seed).standard_normal(order.max() + 1)[order]
+            return generator(seed).standard_normal(int(order.max()) + 1)[order]
         check_count("count", count)
         return np.array([self.noise(substream(seed, member)) for member in range(count)])
 
@@ -278,7 +278,7 @@ def _outward(inner: tuple[int, int], outer: tuple[int, int]) -> IntArray:
     y, x = (np.pad(np.zeros(n, int), rings, "linear_ramp", end_values=rings) for n in inner)
     ring = np.maximum.outer(y, x)
     rank = ring.argsort(axis=None, kind="stable").argsort().reshape(ring.shape)
-    return rank[rings - before[0] :, rings - before[1] :][: outer[0], : outer[1]].ravel()
+    return np.ravel(rank[rings - before[0] :, rings - before[1] :][: outer[0], : outer[1]])
 
 
 @lru_cache(8)
@@ -293,7 +293,7 @@ def _wave_squares(torus: tuple[int, int]) -> FloatArray:
     x, y = np.meshgrid(fft.rfftfreq(torus[1]), fft.fftfreq(torus[0]))
     # The highest frequency has no sign, so it takes no part in the mixed term.
     signed = (abs(x) < 0.5 - 1e-12) & (abs(y) < 0.5 - 1e-12)
-    return (2 * math.pi) ** 2 * np.array([x * x, 2 * x * y * signed, y * y])
+    return np.asarray((2 * math.pi) ** 2 * np.array([x * x, 2 * x * y * signed, y * y]))
 
 
 @lru_cache(2)

@@ -53,9 +53,10 @@ def write_deck(
     count, rows = len(places), len(flood.fluids.relative_permeability.saturation)
     lines = [
         "-- A water flood, written by geonb.",
-        *(f"-- W{well} is {name[:10]!a}" + "..." * (len(name) > 10) for well, name in enumerate(map(str, flood.names), 1)),
+        *(_alias(number, name) for number, name in enumerate(flood.names, 1)),
         *("RUNSPEC", "DIMENS", f"{nx} {ny} 1 /", "OIL", "WATER", "METRIC", "NOGRAV", "UNIFOUT"),
-        *("START", "1 JAN 2000 /", "TABDIMS", f"1 1 {rows} /", "WELLDIMS", f"{count} 1 1 {count} /"),
+        *("START", "1 JAN 2000 /", "TABDIMS", f"1 1 {rows} /"),
+        *("WELLDIMS", f"{count} 1 1 {count} /"),
         "GRID",
         *(_boxes if boxes else _network)(flood, k),
         *_array("TOPS", np.full(grid.n_cells, 1000)),
@@ -71,6 +72,10 @@ def write_deck(
         "END\n",
     ]  # fmt: skip
     return "\n".join(lines), opened.cells
+
+
+def _alias(number: int, name: str) -> str:
+    return f"-- W{number} is {name!a}"[:120]
 
 
 def _array(keyword: str, values: ArrayLike) -> list[str]:
