@@ -25,8 +25,8 @@ def main(file: str, realizations: str = "19", fifth: str = "0") -> None:
     members = [simulation.at(points, number)["porosity"] for number in range(int(realizations))]
     low, high = np.quantile(members, [0.1, 0.9], axis=0, method="weibull")
     print(
-        f"P10 to P90 holds {np.mean((low <= truth) & (truth <= high)):.1%} of {out.sum():,} samples "
-        f"in {len(np.unique(names[out]))} wells; {np.mean(truth < low):.1%} lie below."
+        f"P10 to P90 holds {np.mean((low <= truth) & (truth <= high)):.1%} of {out.sum():,} "
+        f"samples in {len(np.unique(names[out]))} wells; {np.mean(truth < low):.1%} lie below."
     )
 
 

@@ -5,6 +5,7 @@ threading layers this is safe inside widgets' threads, Dask workers and forked p
 compiles in a fraction of the time.
 """
 
+import contextlib
 import itertools
 import os
 from collections.abc import Callable
@@ -24,13 +25,21 @@ _THREAD_NAME = "geonb-kernel"
 
 def kernel(function: Function) -> Function:
     """Compile with IEEE arithmetic, cached on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function, False)
 
 
 def fast_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered and fused, so that their loops vectorise."""
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_VECTOR_MATH)
-    return cast(Function, compiler(function))
+    return _compiled(function, _VECTOR_MATH)
+
+
+def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    # With neither the package nor the user's cache folder writable, each process compiles anew.
+    with contextlib.suppress(RuntimeError):
+        if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+            dispatcher.enable_caching()
+    return cast(Function, dispatcher)
 
 
 def thread_count() -> int:

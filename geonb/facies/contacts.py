@@ -1,11 +1,12 @@
 """A rule from the wells: rectangles arranged so that the facies which touch there touch in it."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
+from scipy import special
 from scipy.spatial import cKDTree
 
 from geonb.arrays import FloatArray, IntArray
@@ -17,26 +18,26 @@ _Layout = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 _Box = tuple[tuple[float, float], tuple[float, float]]  # in probability, on each field
 
 _STARTS = 12
-_STRAY = 0.02  # the share of contacts that skip a facies thinner than the sampling
-_SECOND_FIELD = np.array([0.25, 0.5, 1, 2, 4])  # its roughness, relative to the first's
+_STRAY = 0.002  # the share of neighbours that no Gaussian field explains, such as misread samples
+_ANGLES = np.pi / 2 * np.linspace(0, 1, 41) ** 2  # whose cosines are the correlations tried
 _NORMAL = NormalDist()
 
 
 def count_contacts(points: FloatArray, facies: IntArray, count: int) -> FloatArray:
-    """How often each two facies lie at neighbouring samples, which in wells are next along it."""
+    """How often each two facies, or one twice, lie at neighbouring samples: next along a well."""
     distances, near = cKDTree(points).query(points, min(3, len(points)))
     close = distances[:, 1:] <= 1.5 * distances[:, 1:2]
     pairs = np.column_stack([np.nonzero(close)[0], near[:, 1:][close]])
     pairs = facies[np.unique(np.sort(pairs, axis=1), axis=0)]
     contacts = np.bincount(pairs @ [count, 1], minlength=count**2).reshape(count, count)
-    return np.asarray((contacts + contacts.T) * (1 - np.eye(count)))
+    return np.asarray(contacts + contacts.T, dtype=np.float64)
 
 
 def infer_rule(contacts: FloatArray, proportions: Mapping[int, float]) -> TruncationRule:
     """The rule of these proportions under which ``contacts``, in their order, are most likely.
 
-    Two facies meet as often as the fields cross their shared border, which by Rice's formula goes
-    with the normal density along it. The arrangement is found by hill climbing from a few starts.
+    Each field's correlation between neighbouring samples is fitted too, so a facies may be thinner
+    than the sampling. The arrangement is found by hill climbing from a few starts.
     """
     codes = tuple(proportions)
     if not 2 <= len(codes) <= MAX_LINES + 1:
@@ -103,14 +104,24 @@ def _cut(
 
 
 def _likelihood(boxes: dict[int, _Box], contacts: FloatArray) -> float:
-    borders = np.zeros((2, *contacts.shape))
-    for (i, one), (j, other) in itertools.permutations(boxes.items(), 2):
-        for axis in (0, 1):
-            if one[axis][1] == other[axis][0]:
-                across, also = one[1 - axis], other[1 - axis]
-                shared = max(0, min(across[1], also[1]) - max(across[0], also[0]))
-                density = math.exp(-(_NORMAL.inv_cdf(one[axis][1]) ** 2) / 2)
-                borders[axis, i, j] = borders[axis, j, i] = shared * density
-    rates = borders[0] + _SECOND_FIELD[:, None, None] * borders[1]
-    chances = (1 - _STRAY) * rates / rates.sum(axis=(1, 2), keepdims=True) + _STRAY / contacts.size
-    return float((contacts * np.log(chances)).sum(axis=(1, 2)).max() / 2)
+    """Of the contacts, at the best pair of correlations between neighbouring samples."""
+    first, second = (
+        _transitions(tuple(boxes[facies][axis] for facies in range(len(boxes)))) for axis in (0, 1)
+    )
+    chances = first[:, None] * second + _STRAY / contacts.size
+    return float((np.log(chances) @ contacts.ravel()).max() / 2)
+
+
+@lru_cache(maxsize=4096)
+def _transitions(spans: tuple[tuple[float, float], ...]) -> FloatArray:
+    """``(correlations, pairs)``: the chance that a field is in one span, then in another."""
+    cuts, ends = np.unique(spans, return_inverse=True)
+    low, high = ends.reshape(-1, 2).T
+    h = special.ndtri(cuts).clip(-9, 9)
+    t = (_ANGLES[1:, None, None] + _ANGLES[:-1, None, None]) / 2
+    # Sheppard's integral for the bivariate normal distribution, from a correlation of 1 down.
+    rate = np.exp((2 * np.cos(t) * h * h[:, None] - h**2 - h[:, None] ** 2) / (2 * np.sin(t) ** 2))
+    parted = np.cumsum(rate * np.diff(_ANGLES)[:, None, None], axis=0)[1::2] / (2 * np.pi)
+    joint = np.minimum.outer(cuts, cuts) - parted
+    rows = joint[:, high] - joint[:, low]
+    return np.asarray((rows[:, :, high] - rows[:, :, low]).clip(0).reshape(len(joint), -1))

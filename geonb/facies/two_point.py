@@ -61,7 +61,7 @@ def guess_model(image: ArrayLike, rule: TruncationRule | None = None, seed: Seed
     if rule is None:
         shares = {code: float(np.mean(array[~np.isnan(array)] == code)) for code in codes}
         contacts = pair_counts(array, codes, np.eye(2, dtype=np.int64)).sum(axis=0)
-        rule = infer_rule(contacts * (1 - np.eye(len(codes))), shares)
+        rule = infer_rule(contacts, shares)
     if not set(codes) <= set(rule.codes):
         raise InputError(f"image has facies {list(codes)}, but the rule only {list(rule.codes)}.")
     reach = min(min(array.shape) // 4, 64)

@@ -51,7 +51,7 @@ def test_chains_along_dense_wells_forget_their_start():
 
 @pytest.mark.parametrize("kind", [Exponential, Gaussian])
 def test_every_observed_facies_is_honoured(kind):
-    model, points = Variogram(kind(1, (200, 200, 8))), wells(30, 40) + [6e5, 6e6, 0]
+    model, points = Variogram(kind(1, (200, 200, 8))), wells(30, 40) + np.array([6e5, 6e6, 0])
     codes = Plurigaussian(CORNERS, (model,)).realize(seed=1)(points)
     conditioned = Plurigaussian(CORNERS, (model,)).conditioned(points, codes, sweeps=30)
     assert (conditioned.realize(seed=2)(points) == codes).all()

@@ -18,7 +18,9 @@ seed = 3
 {GRID}
 [properties.porosity]
 distribution = {{ kind = "beta", mean = 0.2, std = 0.05 }}
-variogram = [{{ kind = "nugget", sill = 0.1 }}, {{ kind = "matern", sill = 0.9, ranges = [50, 30, 5] }}]
+variogram = [
+  {{ kind = "nugget", sill = 0.1 }}, {{ kind = "matern", sill = 0.9, ranges = [50, 30, 5] }},
+]
 """
 
 
@@ -119,9 +121,9 @@ def test_a_builder_covers_the_wells_and_proportions_come_from_a_table(table, tmp
         'z = "z"\n[facies]\nproportions = { file = "curve.csv", 1 = "sand", 2 = "shale" }\n'
     )
     study = Study.load(tmp_path / "study.toml")
-    points = table[list("xyz")]
+    points, margin = table[list("xyz")], np.array([10, 10, 0])
     assert study.grid.bounds == pytest.approx(
-        np.array([points.min() - [10, 10, 0], points.max() + [10, 10, 0]])
+        np.array([points.min() - margin, points.max() + margin])
     )
     assert study.facies.proportions[2].tolist() == [0.8, 0.4]
 

@@ -75,7 +75,7 @@ def test_a_run_that_fills_the_disk_resumes_to_the_same_numbers(
 ):
     with monkeypatch.context() as patch:
         fill_disk(patch, failing)
-        with pytest.raises(InputError, match="No space left.*resume"):
+        with pytest.raises(InputError, match=r"No space left.*resume"):
             geonb.simulate(with_wells, store=path)
     assert not path.exists()
     with pytest.raises(InputError, match="unfinished"):

@@ -1,5 +1,7 @@
 """What came out of a run: maps, anisotropy, the support effect and the audit."""
 
+from typing import Any
+
 import numpy as np
 
 from geonb.grids.summaries import member, summarize
@@ -8,7 +10,7 @@ from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import Figure
 from geonb_widgets.plots.maps import layer_map
-from geonb_widgets.plots.study_inputs import facies_names, with_unit
+from geonb_widgets.plots.study_inputs import with_unit
 
 
 def _shown(run: Run, name: str) -> str:
@@ -16,45 +18,36 @@ def _shown(run: Run, name: str) -> str:
 
 
 def maps(run: Run, name: str) -> Figure:
-    """The middle layer of a property or of "facies": one realization, the centre and the spread."""
-    grid = run.grid
+    """The middle layer of a property or of "facies": realizations, their centre and spread."""
+    grid, variable = run.grid, run.ensemble[_shown(run, name)]
     layer = None if grid.layer is None else int(np.median(grid.layer[grid.active]))
-    cells = np.flatnonzero(
-        grid.active if grid.layer is None else grid.active & (grid.layer == layer)
-    )
-    variable = run.ensemble[_shown(run, name)]
-    first, (centre, spread) = member(variable, 0), np.full((2, grid.n_cells), np.nan)
+    cells = np.flatnonzero(grid.active & (grid.layer is None or grid.layer == layer))
+    shown = range(min(2, run.study.realizations))
+    panels = {f"realization {number}": member(variable, number) for number in shown}
+    centre, spread = np.full((2, grid.n_cells), np.nan)
+    style: dict[str, Any]
     if name == "facies":
         centre[cells], spread[cells] = summarize(variable, ["most frequent", "agreement"], cells)
-        names = facies_names(run)
-        figures = [
-            layer_map(grid, first, layer, facies=names, title="Facies, realization 0"),
-            layer_map(grid, centre, layer, facies=names, title="Most frequent"),
-            layer_map(grid, spread, layer, limits=(0, 1), label="share", title="Agreement"),
-        ]
-        return row(*figures, columns=2)
-    log = run.study.properties[name].exponent != 1
-    centre[cells], spread[cells], low, high = summarize(
-        variable, ["mean", "standard deviation", "P10", "P90"], cells
-    )
-    if log:
-        spread[cells] = high / low
-    label = with_unit(run, name, str(variable.name))
-    low, high = np.quantile(first[cells], [0.01, 0.99])
-    limits = (low, high) if low < high else None
-    return row(
-        layer_map(grid, first, layer, label=label, log=log, limits=limits, title="Realization 0"),
-        layer_map(grid, centre, layer, label=label, log=log, limits=limits, title="Ensemble mean"),
-        layer_map(
-            grid,
-            spread,
-            layer,
-            label="P90 / P10" if log else label,
-            log=log,
-            title="Spread" if log else "Standard deviation",
-        ),
-        columns=2,
-    )
+        names = run.study.facies.names if run.study.facies else {}
+        style = {"facies": {code: names.get(code, str(code)) for code in run.study.codes}}
+        panels["most frequent"] = centre
+        last = layer_map(grid, spread, layer, limits=(0, 1), label="share", title="Agreement")
+    else:
+        log, label = run.study.properties[name].exponent != 1, with_unit(run, name)
+        statistics = ["mean", "standard deviation", "P10", "P90"]
+        centre[cells], deviation, low, high = summarize(variable, statistics, cells)
+        spread[cells], panels["mean"] = high / low if log else deviation, centre
+        limits = tuple(np.quantile(panels["realization 0"][cells], [0.01, 0.99]))
+        style = {"label": label, "log": log, "limits": limits if np.ptp(limits) else None}
+        measure = "P90 / P10" if log else "standard deviation"
+        last = layer_map(
+            grid, spread, layer, label=measure, log=log, title=f"{variable.name}, spread"
+        )
+    figures = [
+        layer_map(grid, values, layer, title=f"{variable.name}, {title}", **style)
+        for title, values in panels.items()
+    ]
+    return row(*figures, last, columns=2)
 
 
 def anisotropy(run: Run, name: str) -> Figure:
@@ -119,7 +112,7 @@ def audit_table(audit: Audit) -> Table:
                 "Direction": each.direction,
                 "Cell volume": sizes if by_size else "all",
                 "Cells": each.cells,
-                "Bias": round(each.bias, 2),
+                "Bias": round(each.bias, 2) + 0.0,
                 "Scatter": round(each.scatter, 2),
                 "Correlation": round(each.correlation, 3),
                 "Variance ratio": round(each.variance_ratio, 2),

@@ -1,0 +1,54 @@
+"""The manual's examples run, its study files parse, and its links lead somewhere."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from geonb.study import schema
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+@pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
+def test_examples_run_in_an_empty_folder(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", pages_with("toml"))
+def test_study_file_examples_use_real_keys(page):
+    for block in blocks(page, "toml"):
+        assert schema.validate(schema.StudySection, tomllib.loads(block)).given()
+
+
+def test_every_key_of_a_study_file_is_documented():
+    text = (ROOT / "docs/study-file.md").read_text("utf-8")
+    sections = [each for each in vars(schema).values() if hasattr(each, "given")]
+    keys = {key for section in sections for key in section.model_fields}
+    assert not {key for key in keys if not re.search(rf"\b{key}\b", text)}
+
+
+def test_links_lead_to_files_and_the_readme_lists_every_page():
+    linked = {
+        page: {
+            (page.parent / link).resolve()
+            for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+        }
+        for page in PAGES
+    }
+    assert not [link for links in linked.values() for link in links if not link.exists()]
+    assert set(PAGES[1:]) <= linked[PAGES[0]]
