@@ -1,8 +1,8 @@
 """Notebooks run into reports, and the table of claims that each ends with."""
 
 from geonb.reports.catalog import list_notebooks, notebook_folder
-from geonb.reports.claims import ClaimFailed, Claims
-from geonb.reports.runner import NotebookFailed, run_notebook, write_report
+from geonb.reports.claims import ClaimFailed, Claims, NotebookFailed
+from geonb.reports.runner import run_notebook, write_report
 
 __all__ = [
     "ClaimFailed",

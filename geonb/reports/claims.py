@@ -13,6 +13,10 @@ MIME_TYPE = "application/vnd.geonb.claims.v1+json"
 _CELL = "text-align:left;vertical-align:top;padding:6px 10px"
 
 
+class NotebookFailed(RuntimeError):
+    """A cell raised something other than an `InputError`, or the kernel died."""
+
+
 class ClaimFailed(RuntimeError):
     """A notebook ran to its end, and at least one of its claims does not hold."""
 

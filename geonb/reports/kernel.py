@@ -4,7 +4,6 @@ import logging
 import os
 import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,8 @@ import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+
+from geonb.reports.claims import NotebookFailed
 
 
 class _OwnKernel(AsyncKernelManager):
@@ -31,28 +32,27 @@ def execute(source: Path, parameters: dict[str, object]) -> dict[str, Any]:
     """The executed notebook. It stops at a cell that raises, whose output holds the error."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        executed, death = Path(folder, "executed.ipynb"), None
+        executed = Path(folder, "executed.ipynb")
         try:
-            with suppress(papermill.PapermillExecutionError):
-                papermill.execute_notebook(
-                    nbformat.read(source, as_version=4),  # papermill would expand {} in a path
-                    executed,
-                    parameters,
-                    kernel_name="python3",
-                    language="python",
-                    progress_bar=sys.stderr.isatty() and os.environ.get("GEONB_PROGRESS") != "0",
-                    request_save_on_cell_execute=False,
-                    autosave_cell_every=0,
-                    start_timeout=300,
-                    kernel_manager_class=_OwnKernel,
-                )
+            papermill.execute_notebook(
+                nbformat.read(source, as_version=4),  # papermill would expand {} in a path
+                executed,
+                parameters,
+                kernel_name="python3",
+                language="python",
+                progress_bar=sys.stderr.isatty() and os.environ.get("GEONB_PROGRESS") != "0",
+                request_save_on_cell_execute=False,
+                autosave_cell_every=0,
+                start_timeout=300,
+                kernel_manager_class=_OwnKernel,
+            )
+        except papermill.PapermillExecutionError:
+            pass
         except DeadKernelError:
-            reason = "The kernel died, most likely for want of memory."
-            death = nbformat.v4.new_output("error", ename="DeadKernel", evalue=reason, traceback=[])
+            raise NotebookFailed(
+                f"{source.stem}: the kernel died, perhaps out of memory."
+            ) from None
         notebook: dict[str, Any] = nbformat.read(executed, as_version=4)
-    if death is not None:
-        started = [cell for cell in notebook["cells"] if cell.get("execution_count")]
-        (started or notebook["cells"])[-1].setdefault("outputs", []).append(death)
     notebook["metadata"].pop("widgets", None)
     notebook["metadata"]["papermill"].update(input_path=source.name, output_path=source.name)
     return notebook

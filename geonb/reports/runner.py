@@ -8,11 +8,7 @@ from typing import Any
 from geonb.errors import InputError
 from geonb.files import refuse_existing, replacing
 from geonb.reports.catalog import checked_parameters, defaults_of, find_notebook, title_of
-from geonb.reports.claims import MIME_TYPE, ClaimFailed, describe
-
-
-class NotebookFailed(RuntimeError):
-    """A cell raised something other than an `InputError`."""
+from geonb.reports.claims import MIME_TYPE, ClaimFailed, NotebookFailed, describe
 
 
 def run_notebook(

@@ -18,7 +18,8 @@ from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PATIENCE = float(os.environ.get("GEONB_PATIENCE", 120))  # seconds; only a failure waits this long
-_VIEW = "(name) => [...Bokeh.index.all_views()].findLast(v => v.model.name == name && v.el?.isConnected)"
+_VIEW = """name => [...Bokeh.index.all_views()]
+    .findLast(view => view.model.name == name && view.el?.isConnected)"""
 _SETTINGS = {
     "@jupyterlab/apputils-extension:notification": {"checkForUpdates": False, "fetchNews": "false"},
     "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},
@@ -29,8 +30,7 @@ _SETTINGS = {
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        options = ["--enable-unsafe-swiftshader"]  # WebGL without a graphics card
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=options)
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 class Tab:

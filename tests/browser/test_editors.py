@@ -145,3 +145,11 @@ def test_a_report_draws_offline_and_follows_a_drag_as_the_library_would(tab, tmp
     assert column(tab, "map", "image[0]") == field.indices(cells).tolist()
     shares = [100 * share for share in rule.proportions.values()]
     assert column(tab, "shares", "model") == pytest.approx(shares, abs=0.05)
+
+
+def test_plots_draw_again_after_the_import_is_rerun_and_the_page_reloaded(lab):
+    lab.execute(0, "import numpy as np, geonb\nfrom geonb_widgets import *")
+    area = lab.show("from geonb_widgets import plots\nplots.image(np.eye(4), label='Identity')")
+    lab.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    lab.page.reload()
+    lab.wait_drawn(area)

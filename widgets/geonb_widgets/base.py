@@ -9,6 +9,7 @@ from html import escape
 from typing import Any, TypeVar
 
 import panel as pn
+from bokeh.themes import Theme
 
 from geonb.errors import GeonbWarning, InputError, noting_warnings
 from geonb_widgets.offline import in_report, self_contained, set_up
@@ -18,6 +19,13 @@ _BOX = "padding:6px 10px;border-left:3px solid;white-space:pre-wrap"
 _NOTE, _ERROR = "border-color:#e69f00;background:#fdf6e7", "border-color:#c23b00;background:#fdf0ea"
 
 set_up()
+
+
+class _Frame(pn.Column):
+    def _render_mimebundle(self, model: Any, doc: Any, comm: Any, location: Any = None) -> Any:
+        # Panel holds each input back for 50 ms, although it also waits for Python's last answer.
+        doc.theme = Theme(json={"attrs": {"CommManager": {"debounce": 2}}})
+        return super()._render_mimebundle(model, doc, comm, location)
 
 
 class Widget(pn.viewable.Viewer):
@@ -44,7 +52,7 @@ class Widget(pn.viewable.Viewer):
 
     def __panel__(self) -> Any:
         view = self._static_view() if in_report() else self._view()
-        frame = pn.Column(view, self._task, self._notice, sizing_mode="stretch_width")
+        frame = _Frame(view, self._task, self._notice, sizing_mode="stretch_width")
         frame.param.update(max_width=900, css_classes=["geonb", type(self).__name__])
         return self_contained(frame)
 

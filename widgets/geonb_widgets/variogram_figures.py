@@ -59,7 +59,7 @@ class Curves:
         plot.multi_line(
             "xs", "ys", source=self._lines, color="color", line_width=2, legend_field="name"
         )
-        plot.legend.update(location="bottom_right", visible=not vertical)
+        plot.legend.location = "bottom_right"
         tips = [("Lag", "@lag"), ("γ", "@gamma"), ("Pairs", "@pairs{0,0}")]
         plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
         counts = bare_figure(f"{name} pairs", f"{lag} ({unit})", "Pairs", (width, 55))
@@ -86,6 +86,7 @@ class Curves:
             for i, key in enumerate(("lag", "gamma", "pairs", "color"))
         }
         self._dots.data = data | {"size": marker_sizes(data["pairs"]) if bins else []}
+        self._plot.legend.visible = len(self._parts) > 1
         self._plot.x_range.end = 1.05 * max(data["lag"], default=1)
         self._plot.y_range.end = 1.15 * max(np.nanmax(estimate.sample.gamma), estimate.variance)
 
@@ -101,9 +102,9 @@ class Curves:
 
 def curve_figures(vertical: bool, unit: str) -> tuple[Any, Callable[[Picture], None]]:
     panels = (
-        [Curves(False, 390, unit), Curves(True, 230, unit)]
+        [Curves(False, 410, unit), Curves(True, 230, unit)]
         if vertical
-        else [Curves(False, 700, unit)]
+        else [Curves(False, 730, unit)]
     )
     painted: list[Estimate] = []
 
@@ -128,15 +129,15 @@ class Maps:
         self._scale = LinearColorMapper(SEQUENTIAL, low=0, high=1, nan_color="white")
         square = np.array([[0, 0], [window, window]])
         axes = f"Lag east ({unit})", f"Lag north ({unit})"
-        self._map = bare_figure("map", *axes, (230, 230), "Variogram map, and the ranges", square)
+        self._map = bare_figure("map", *axes, (250, 250), "Variogram map, and the ranges", square)
         self._map.image(
             "image", "low", "low", "size", "size", source=self._gamma, color_mapper=self._scale
         )
         for color, width in (INK, 3), ("white", 1.5):
             self._map.multi_line("xs", "ys", source=self._rings, color=color, line_width=width)
-        self._map.add_layout(ColorBar(color_mapper=self._scale, title="γ"), "right")
+        self._map.add_layout(ColorBar(color_mapper=self._scale, title="Variogram γ"), "right")
         plan = bare_figure(
-            "preview", f"x ({unit})", f"y ({unit})", (230, 230), "A realization", square
+            "preview", f"x ({unit})", f"y ({unit})", (250, 250), "A realization", square
         )
         scores = LinearColorMapper(DIVERGING, low=-3, high=3)
         plan.image("image", 0, 0, window, window, source=self._field, color_mapper=scores)

@@ -89,7 +89,7 @@ class VariogramFitter(Widget):
         whole = partial(pn.widgets.IntInput, start=1, end=200, width=75)
         self._inputs = {
             "column": select("Variable", columns, width=120),
-            "transform": select("Transform", list(TRANSFORMS), width=125),
+            "transform": select("Transform", list(TRANSFORMS), width=140),
             "directions": select("Directions", {"All": 1, "Two": 2, "Four": 4}, width=70),
             "azimuth": pn.widgets.FloatInput(label="Azimuth (°)", step=15, width=75),
             "lags": whole(label="Lags"),
