@@ -6,11 +6,14 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import exp1
 
 from geonb import units
 from geonb.arrays import FloatArray
 from geonb.errors import InputError
 from geonb.fields.streams import Seed, generator, substream
+from geonb.flow import Drawdown, Well, simulate_drawdown
+from geonb.geostat import Spherical, Variogram
 from geonb.grids import Grid
 from geonb.welltest.averages import EXPONENTS, RingModel, ring_permeability
 from geonb.welltest.conditions import Conditions
@@ -46,6 +49,55 @@ def synthetic_test(
     first, stop = np.searchsorted(np.maximum.accumulate(whole.radii), ends)
     kept = np.unique(np.linspace(first, stop - 1, count).round().astype(int))
     return WellTest(times[kept], whole.permeabilities[kept], conditions, location)
+
+
+def synthetic_build_up(
+    conditions: Conditions, permeability: float, skin: float, producing_time: float, seed: Seed
+) -> tuple[FloatArray, FloatArray]:
+    """Times from 0 to 30 h, and the rise of pressure with wellbore storage and 300 Pa of noise."""
+    times = np.geomspace(15, 30 * units.hour, 120)
+    needed, positions = np.unique(
+        [*times, *(producing_time + times), producing_time], return_inverse=True
+    )
+    width = 6 * float(conditions.diffusion_length(permeability, needed[-1]))
+    drops = simulate_drawdown(
+        Grid.cartesian((121, 121), (width / 121,) * 2, (-width / 2,) * 2),
+        permeability,
+        Well(
+            "tested", (0, 0), -conditions.reservoir_rate, radius=conditions.well_radius, skin=skin
+        ),
+        needed,
+        porosity=conditions.porosity,
+        viscosity=conditions.viscosity,
+        compressibility=conditions.compressibility,
+        thickness=conditions.thickness,
+        storage=4e-8,
+    ).drop[positions]
+    rise = drops[-1] + drops[: len(times)] - drops[len(times) : -1]
+    return np.append(0, times), np.append(0, rise + generator(seed).normal(0, 300, len(times)))
+
+
+def closed_square(permeability: float, times: FloatArray) -> Drawdown:
+    """The exact drawdown in `GRID` if its rock is uniform: a line source and its images."""
+    width, lengths = np.ptp(GRID.bounds[:, 0]), CONDITIONS.diffusion_length(permeability, times)
+    reach = int(8 * lengths.max() / width) + 1
+    steps = width * np.arange(-reach, reach + 1)
+    squares = np.maximum(steps**2 + steps[:, None] ** 2, CONDITIONS.well_radius**2)
+    arguments, level = (
+        squares.reshape(-1, 1) / (4 * lengths**2),
+        CONDITIONS.permeability(1) / permeability,
+    )
+    return Drawdown(
+        times, level * exp1(arguments).sum(axis=0), level * np.exp(-arguments).sum(axis=0)
+    )
+
+
+def stand_in(deviation: float, length: float, seed: Seed) -> Example:
+    """A `base_case` with its drawdown, and a variogram of ln k that has its variance."""
+    field = base_case(deviation, length, seed)
+    variogram = Variogram(Spherical(float(np.log(field).var()), length))
+    test = synthetic_test(GRID, field, CONDITIONS)
+    return Example(field, variogram, test, float(field[GRID.locate([WELL])[0]]))
 
 
 def mean_miss(grid: Grid, permeability: ArrayLike, test: WellTest) -> float:

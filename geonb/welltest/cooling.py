@@ -27,10 +27,10 @@ class Schedule:
     ``test_tolerance``, both relative. The latter should be no less than the tests' noise, which
     would otherwise be printed into the field as rings.
 
-    ``swaps`` is ``"two-point"``, which keeps the histogram
-    exactly, or ``"one-point"``, which draws from it. The first temperature accepts the share
-    ``initial_acceptance`` of swaps. Each of at most ``max_steps`` steps accepts ``cycles`` swaps a
-    cell, and multiplies the temperature by ``cooling``.
+    ``swaps`` is ``"two-point"``, which keeps the histogram exactly, or ``"one-point"``, which draws
+    from it and lets it narrow. The first temperature keeps at least the share
+    ``initial_acceptance`` of swaps. Each of at most ``max_steps`` steps keeps ``cycles`` swaps a
+    cell, then multiplies the temperature by ``cooling``.
     """
 
     variogram_tolerance: float = 0.01
@@ -71,7 +71,7 @@ def equal_weights(changes: FloatArray) -> FloatArray:
 
 
 def starting_temperature(changes: FloatArray, acceptance: float) -> float:
-    """At which about that share of swaps with these changes of energy is kept (eq. 4.28)."""
+    """At which at least that share of swaps with these changes of energy is kept (eq. 4.28)."""
     uphill = changes[changes > 0]
     wanted = acceptance * len(changes) - (len(changes) - len(uphill))
     if not len(uphill) or wanted <= 0:

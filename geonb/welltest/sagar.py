@@ -39,16 +39,12 @@ BASE_CASES = (
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """What one of the thesis's tables gives the annealing. The variogram is of k."""
+    """What the annealing is given. A stand-in's ``distribution`` is its field."""
 
+    distribution: Lognormal | FloatArray
     variogram: Variogram
     test: WellTest
     at_well: float
-
-    @property
-    def distribution(self) -> Lognormal:
-        """The histograms are not printed: this has the base cases' mean, and the sill's variance."""
-        return Lognormal(MEAN, float(np.sqrt(self.variogram.sill)))
 
 
 def _row(text: str, unit: float) -> FloatArray:
@@ -59,7 +55,9 @@ def _example(
     sill: float, ranges: tuple[float, float], at_well: float, days: str, k: str
 ) -> Example:
     model = Variogram(Spherical(sill * mD**2, (ranges[0] * ft, ranges[1] * ft), azimuth=90))
-    return Example(model, WellTest(_row(days, day), _row(k, mD), CONDITIONS, WELL), at_well * mD)
+    test = WellTest(_row(days, day), _row(k, mD), CONDITIONS, WELL)
+    # The histograms are not printed: this has the base cases' mean, and the sill's variance.
+    return Example(Lognormal(MEAN, sill**0.5 * mD), model, test, at_well * mD)
 
 
 TABLE_5_1 = _example(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from scipy.linalg import expm
-from scipy.special import exp1
+from scipy.linalg import eigh
+from scipy.special import exp1, exprel
 
 from geonb import Grid, InputError
 from geonb.flow import Well, connect, simulate_drawdown
@@ -50,7 +50,7 @@ def test_the_line_source_holds_on_a_voronoi_grid():
 
 
 @pytest.mark.parametrize("storage", [0, 1e-7])
-def test_layered_rock_of_any_porosity_matches_the_matrix_exponential(storage):
+def test_layered_rock_of_any_porosity_matches_a_dense_solution(storage):
     grid, rng = Grid.cartesian((7, 6, 3), (10, 12, 2), (-35, -30, 0)), np.random.default_rng(0)
     k, porosity = K * rng.lognormal(0, 2, 126), rng.uniform(0.05, 0.35, 126)
     times = np.geomspace(1, 1e7, 15)
@@ -59,13 +59,12 @@ def test_layered_rock_of_any_porosity_matches_the_matrix_exponential(storage):
 
     faces = connect(grid)
     opened = perforate(faces, [producer()], k)
-    matrix = np.pad(faces.matrix(faces.transmissibility(k)).toarray(), (0, 2))
+    matrix = np.pad(faces.matrix(faces.transmissibility(k)).toarray(), (0, 1))
     for cell, index in zip(opened.cells, opened.indices, strict=True):
         matrix[np.ix_([cell, 126], [cell, 126])] += index * np.array([[1, -1], [-1, 1]])
-    matrix /= -ROCK["viscosity"]
-    matrix[126, 127] = RATE
-    matrix /= np.append(porosity * grid.volumes * 1e-9, [storage or 1e-14, 1])[:, None]
-    states = np.array([expm(matrix * time)[:, -1] for time in times])
+    capacity = np.append(porosity * grid.volumes * 1e-9, storage or 1e-12)
+    decays, modes = eigh(matrix / ROCK["viscosity"], np.diag(capacity))
+    states = RATE * times[:, None] * exprel(-np.outer(times, decays)) * modes[126] @ modes.T
     assert found.drop == pytest.approx(states[:, 126], rel=2e-4)
     assert (np.abs(found.cell_drops - states[:, :126]) < 2e-4 * found.drop[:, None]).all()
 

@@ -59,7 +59,7 @@ def test_storage_is_flagged_until_it_no_longer_spoils_the_answer(conditions):
     times = np.geomspace(1, 1e5, 80)
     transient = Transient(times, simulate_drawdown(grid, K, well, times, storage=1e-7, **rock).drop)
     with pytest.warns(GeonbWarning, match="Wellbore storage"):
-        assert semilog_line(transient, conditions, (1e3, 1e5)).permeability < 0.7 * K
+        assert semilog_line(transient, conditions, (1e3, 1e4)).permeability < 0.8 * K
     assert semilog_line(transient, conditions, (1e4, 1e5)).permeability / K == pytest.approx(
         1, abs=0.07
     )

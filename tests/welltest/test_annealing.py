@@ -86,7 +86,7 @@ def test_one_point_swaps_converge_but_let_the_histogram_move(test):
     assert ensemble.converged.all()
     logs = np.sort(np.log(ensemble.permeability / K))
     assert (logs[0] != logs[1]).any()
-    assert logs.var(axis=1) == pytest.approx(0.5, rel=0.15)
+    assert (ensemble.variogram / ensemble.variogram_model).data == pytest.approx(1, abs=0.0101)
 
 
 def test_an_oblique_variogram_is_honoured_at_its_azimuth():
@@ -142,13 +142,13 @@ def test_hard_data_are_merged_aloud_and_given_values_are_kept():
     assert merged.permeability[0, 7] / K == pytest.approx(2)
 
 
-@pytest.mark.filterwarnings("ignore:.*written unconverted", "ignore:.*[Cc]onsolidated")
 def test_the_result_is_an_ensemble_like_any_other(test, tmp_path):
     layer = Grid.cartesian((61, 51, 1), (10, 10, 5))
     ensemble = anneal(layer, HISTOGRAM, MODEL, test, logarithmic=True, start="gaussian", unit="mD")
     (path,) = geonb.export(ensemble, layer, "vtu", tmp_path / "vtu")
     assert (geonb.read_grid(path).cell_data["permeability"] == ensemble.permeability[0]).all()
-    assert geonb.export(ensemble, layer, "modflow6", tmp_path / "modflow")
+    with pytest.warns(GeonbWarning, match="is in mD"):
+        assert geonb.export(ensemble, layer, "modflow6", tmp_path / "modflow")
     ensemble.to_zarr(tmp_path / "store", zarr_format=2, consolidated=True)
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "store").load(), ensemble)
 

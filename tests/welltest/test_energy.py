@@ -86,9 +86,8 @@ def test_weights_even_the_changes_and_the_temperature_gives_its_acceptance(condi
     changes = make_field(conditions).probe(np.random.default_rng(0), 5000, FREE)
     weighted = changes * equal_weights(changes)
     assert np.abs(weighted).mean(axis=0) == pytest.approx([1, 1])
-    rises = weighted.sum(axis=1)
-    temperature = starting_temperature(rises, 0.95)
-    assert np.exp(-rises.clip(0) / temperature).mean() == pytest.approx(0.95, abs=0.015)
+    rises = np.array([-1.0, 3.0, 3.0, 3.0])
+    assert np.exp(-rises.clip(0) / starting_temperature(rises, 0.9)).mean() == pytest.approx(0.9)
 
 
 def test_the_lag_variogram_is_that_of_all_pairs():

@@ -78,27 +78,32 @@ def match(
     )
 
 
-def maps(grid: Grid, fields: Mapping[str, ArrayLike], *, length_unit: str = "m") -> Figure:
-    """Named permeability fields side by side, on one colour scale in mD."""
+def maps(
+    grid: Grid,
+    fields: Mapping[str, ArrayLike],
+    *,
+    wells: ArrayLike | None = None,
+    length_unit: str = "m",
+) -> list[Figure]:
+    """A map of each named permeability field, all on one colour scale in mD."""
     plan, metre = plan_of(grid), _size("length_unit", length_unit, _LENGTHS)
     values = {name: as_fields(grid, field) / units.mD for name, field in fields.items()}
     low, high = np.quantile(list(values.values()), [0.002, 0.998])
-    return row(
-        *(
-            image(
-                field.reshape(plan.shape[::-1]).T,
-                spacing=np.divide(plan.spacing, metre),
-                origin=np.divide(plan.origin, metre),
-                label="Permeability (mD)",
-                log=True,
-                limits=(low, high),
-                x=f"x ({length_unit})",
-                y=f"y ({length_unit})",
-                title=name,
-            )
-            for name, field in values.items()
+    return [
+        image(
+            field.reshape(plan.shape[::-1]).T,
+            spacing=np.divide(plan.spacing, metre),
+            origin=np.divide(plan.origin, metre),
+            label="Permeability (mD)",
+            log=True,
+            limits=(low, high),
+            wells=None if wells is None else np.divide(wells, metre),
+            x=f"x ({length_unit})",
+            y=f"y ({length_unit})",
+            title=name,
         )
-    )
+        for name, field in values.items()
+    ]
 
 
 def history(ensemble: xr.Dataset) -> Figure:
