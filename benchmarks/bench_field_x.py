@@ -1,7 +1,8 @@
 """The Field X stand-in at full size: its peak memory, and how its time grows.
 
-Each case is a process of its own, which loads a saved study, calibrates with an empty cache,
-conditions, and writes one realization to a store.
+Each case is a process of its own, which loads a saved study, calibrates, conditions, and writes one
+realization to a store. The calibration does not grow with cells or data, so it is timed apart, and
+cases on one grid share it.
 """
 
 import os
@@ -13,11 +14,12 @@ import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 import geonb
 from geonb.study.field_x import field_x
 
-CASES = {"tenth of the cells": (200_000, 125_000), "tenth of the data": (2_000_000, 12_500)}
-FULL = 2_000_000, 125_000
+PRISMS, SAMPLES = (2_000_000, 200_000), (125_000, 12_500)
 
 
 def measure(file: Path) -> None:
@@ -35,27 +37,30 @@ def measure(file: Path) -> None:
     print(calibration, rest, peak, simulation.point_counts.sum())
 
 
-def run(prisms: int, samples: int) -> list[float]:
-    with TemporaryDirectory() as folder:
-        field_x(prisms, samples).save(file := Path(folder, "study.toml"))
-        environment = os.environ | {"GEONB_CACHE": folder}
-        printed = subprocess.check_output([sys.executable, __file__, file], env=environment)
-    calibration, rest, peak, points = figures = list(map(float, printed.split()))
+def run(folder: str, prisms: int, samples: int) -> tuple[float, float]:
+    field_x(prisms, samples).save(file := Path(folder, f"{prisms}-{samples}.toml"))
+    environment = os.environ | {"GEONB_CACHE": folder}
+    printed = subprocess.check_output([sys.executable, __file__, file], env=environment)
+    calibration, rest, peak, points = map(float, printed.split())
     print(
-        f"| {prisms:,} | {samples:,} | {points / 1e6:.1f} million | {calibration:.0f} s "
+        f"| {prisms:,} | {samples:,} | {points / 1e6:.0f} million | {calibration:.0f} s "
         f"| {rest:.0f} s | {peak / 1e9:.2f} GB |",
         flush=True,
     )
-    return figures
+    return rest, peak
 
 
 def main() -> None:
     print("| Prisms | Samples | Points | Calibration | The rest | Peak memory |")
-    full = run(*FULL)
-    ratios = {name: full[1] / run(*case)[1] for name, case in CASES.items()}
-    print(f"Under 4 GB: {'holds' if full[2] < 4e9 else 'MISSED'}")
-    for name, ratio in ratios.items():
-        print(f"Against a {name}: {ratio:.1f}×; at most 12× {'holds' if ratio <= 12 else 'MISSED'}")
+    with TemporaryDirectory() as folder:
+        cases = np.array([[run(folder, cells, data) for data in SAMPLES] for cells in PRISMS])
+    times, peaks = cases[..., 0], cases[..., 1]
+    print(f"Under 4 GB: {'holds' if peaks.max() < 4e9 else 'MISSED'}")
+    for name, (more, fewer) in {"cells": times, "data": times.T}.items():
+        worst = max(more / fewer)
+        print(
+            f"Ten times the {name}: up to {worst:.1f}×; 12× {'holds' if worst <= 12 else 'MISSED'}"
+        )
 
 
 if __name__ == "__main__":
