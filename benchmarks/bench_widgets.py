@@ -1,6 +1,6 @@
 """Time from an input to its last repaint, in JupyterLab and Chromium, on the demo's data.
 
-The page takes both times: the input event's, and that of the last call that draws on a canvas.
+The page takes both times: the input event's, and the end of the last script that draws.
 """
 
 import statistics
@@ -22,7 +22,7 @@ CLOCKS = """() => {
         const draw = prototype[name]
         prototype[name] = function (...given) {
             draw.apply(this, given)
-            clocks.paint = performance.now()
+            queueMicrotask(() => { clocks.paint = performance.now() })
         }
     }
 }"""

@@ -8,9 +8,9 @@ from typing import Any
 
 from nbconvert.filters.ansi import strip_ansi
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
-from pygments import highlight
-from pygments.formatters import HtmlFormatter
-from pygments.lexers import PythonLexer
+from pygments import highlight  # type: ignore[import-untyped]
+from pygments.formatters import HtmlFormatter  # type: ignore[import-untyped]
+from pygments.lexers import PythonLexer  # type: ignore[import-untyped]
 
 _WARNING = re.compile(r"^.*?:\d+: GeonbWarning: (.*)\n(?:  .*\n)?", re.MULTILINE)
 # The browser itself then refuses whatever a cell's output might ask of the network.

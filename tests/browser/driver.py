@@ -67,7 +67,7 @@ class Tab:
         return result
 
     def wait_drawn(self, area):
-        """Fail unless the locator holds canvases, and each plot among them has been painted."""
+        """Fail unless the locator holds a picture, and each plot in it has been painted."""
         painted = """canvases => canvases.filter(c => c.width > 50 && c.height > 50).some(c => {
             const copy = new OffscreenCanvas(64, 64).getContext("2d")
             copy.drawImage(c, 0, 0, 64, 64)
@@ -76,6 +76,8 @@ class Tab:
 
         def drawn():
             plots = area.locator(".bk-Canvas").all() or [area]
+            if not area.locator("canvas").count():
+                return area.locator("svg image").count()
             return all(plot.locator("canvas").evaluate_all(painted) for plot in plots)
 
         self.until(drawn, "a picture in the output")

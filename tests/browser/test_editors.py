@@ -70,14 +70,18 @@ def test_variogram_fitter(lab):
     lab.slide(area, "Major range", 0.5)
     lab.expect("w.value.structures[0].axis_ranges(2)[0] > 100")
     lab.until(lambda: column(lab, "preview field", "image[0].slice(0, 9)") != before)
+    lab.kernel.execute(
+        "import time; time.sleep(2)", silent=True
+    )  # so that the next inputs queue up
+    lab.slide(area, "Nugget", 0.2)
     area.get_by_label("Kind").select_option("gaussian")
-    lab.expect("w.value.structures[0].kind == 'gaussian'")
     press(area, "Fit")
     lab.expect("abs(w.value.structures[0].axis_ranges(2)[0] - 25) < 5")
+    assert lab.value("w.value.structures[0].kind") == "gaussian"
     press(area, "Add structure")
     lab.expect("len(w.value.structures) == 2")
     area.get_by_label("Directions").select_option(label="Four")
-    lab.until(lambda: len(column(lab, "variogram model", "name")) == 4)
+    lab.until(lambda: len(column(lab, "variogram model", "color")) == 4)
 
     area.get_by_label("Variable").select_option("flat")
     area.get_by_text("flat does not vary").wait_for()

@@ -99,3 +99,18 @@ def test_the_text_states_the_rule():
 def test_wells_need_their_facies():
     with pytest.raises(InputError, match="go together"):
         ThresholdEditor(wells=[[0, 0]])
+
+
+@pytest.mark.parametrize(
+    "model", [Variogram(nugget=1), Variogram(Spherical(2, (30, 20, 5), azimuth=-20, dip=10))]
+)
+def test_any_variogram_of_a_study_gives_a_map(model):
+    editor = ThresholdEditor(RULE, model, shape=(64, 64))
+    assert set(editor.facies.ravel()) == {1, 2, 3}
+
+
+def test_the_value_is_a_rule_or_nothing_changes():
+    editor = ThresholdEditor(RULE, shape=(8, 8))
+    with pytest.raises(InputError, match="must be a TruncationRule"):
+        editor.value = None
+    assert editor.value == RULE

@@ -84,6 +84,7 @@ def test_fitting_leaves_the_event_loop_free_and_shows_progress(table, monkeypatc
 
     async def click():
         labelled(fitter, "Fit").param.trigger("value")
+        await asyncio.sleep(0)
         assert busy()
         gate.set()
         while busy():

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from html import escape
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import panel as pn
+import param
 from bokeh.themes import Theme
 
 from geonb.errors import GeonbWarning, InputError, noting_warnings
@@ -21,6 +22,22 @@ _NOTE, _ERROR = "border-color:#e69f00;background:#fdf6e7", "border-color:#c23b00
 set_up()
 
 
+class _Instance(param.Parameter):  # type: ignore[type-arg]
+    __slots__ = ("kind",)
+    kind: type
+
+    def _validate_value(self, value: object, allow_None: bool) -> None:
+        if self.owner is not None and not isinstance(value, self.kind):
+            raise InputError(f"value must be a {self.kind.__name__}, not {type(value).__name__}.")
+
+
+def typed(kind: type[Result]) -> Result:
+    """A parameter that can be watched, and that takes only this type."""
+    parameter = _Instance()
+    parameter.kind = kind
+    return cast(Result, parameter)
+
+
 class _Frame(pn.Column):
     def _render_mimebundle(self, model: Any, doc: Any, comm: Any, location: Any = None) -> Any:
         # Panel holds each input back for 50 ms, although it also waits for Python's last answer.
@@ -29,7 +46,7 @@ class _Frame(pn.Column):
 
 
 class Widget(pn.viewable.Viewer):
-    """A subclass declares a ``value`` parameter and builds `_view`.
+    """A subclass declares a `typed` ``value`` and builds `_view`.
 
     Read, set and watch it as ``widget.value`` and ``widget.param.watch(callback, "value")``.
     """
@@ -98,12 +115,26 @@ class Widget(pn.viewable.Viewer):
         """Run ``action``, guarded, when the user changes or clicks ``control``; return that."""
 
         def respond(event: object) -> None:
-            if not self._echo:
-                with self._guarded():
-                    action()
+            if self._echo:
+                return
+            if isinstance(control, pn.widgets.Button):
+                self._after_click(action)
+            else:
+                self._attempt(action)
 
         control.param.watch(respond, name)
         return control
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        with self._guarded():
+            action()
+
+    def _after_click(self, action: Callable[[], object]) -> None:
+        """A click overtakes changes that reach Python with it, which its answer would then drop."""
+        try:
+            asyncio.get_running_loop().call_soon(self._attempt, action)
+        except RuntimeError:
+            self._attempt(action)
 
     def _in_background(
         self,

@@ -7,13 +7,12 @@ from html import escape
 from typing import Any
 
 import panel as pn
-import param
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, check_choice, check_count
 from geonb.geostat.spread import Spread
-from geonb_widgets.base import Canvas, Widget, text_pane, wrapping
+from geonb_widgets.base import Canvas, Widget, text_pane, typed, wrapping
 from geonb_widgets.controls import select
 from geonb_widgets.ensemble_data import Ensembles, Values, as_text
 from geonb_widgets.ensemble_figure import BoxFigure, Picture, ensemble_colors
@@ -52,7 +51,7 @@ class EnsembleBoxPlots(Widget):
     {'Ensemble': 0.5}
     """
 
-    value = param.ClassSelector(class_=BoxView, allow_None=False)
+    value = typed(BoxView)
 
     def __init__(
         self,
@@ -117,8 +116,8 @@ class EnsembleBoxPlots(Widget):
         self._member = pn.widgets.IntSlider(
             label="Member", end=max(self._members - 1, 1), width=160
         )
-        for control in self._mode, self._member:
-            self._on(control, self._read_controls)
+        self._on(self._mode, self._read_controls)
+        self._on(self._member, self._read_controls)
 
     def _view(self) -> Any:
         controls = wrapping(self._by, *self._places.values(), self._mode, self._member)
@@ -161,7 +160,7 @@ class EnsembleBoxPlots(Widget):
 
     def _read_controls(self) -> None:
         at = {dim: control.value for dim, control in self._places.items()}
-        self.value = BoxView(self._by.value, at, self._mode.value, self._member.value)
+        self.value = BoxView(self._by.value, at, self._mode.value, self._member.value or 0)
 
     def _changed(self, event: Any) -> None:
         if self._echo:

@@ -43,7 +43,7 @@ class BoxFigure:
         self._log = log
         self._sources = {name: ColumnDataSource(name=name) for name in _COLUMNS}
         boxes, fan, lines, dots, observed = self._sources.values()
-        scale = "log" if log else "linear"
+        scale: Any = "log" if log else "linear"
         plot = figure(name="ensemble", tools="box_zoom,reset,save", y_axis_type=scale, title="")
         if width is None:
             plot.update(height=380, sizing_mode="stretch_width")

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-import param
 from numpy.typing import ArrayLike
 
 from geonb.arrays import IntArray
@@ -16,7 +15,7 @@ from geonb.facies import TruncationRule
 from geonb.facies.editing import with_facies, with_line, without_line
 from geonb.geostat import Gaussian, Variogram
 from geonb.study import rule_text
-from geonb_widgets.base import Canvas, Widget, wrapping
+from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import StudyText, button, fit_slider, renumber, select, slider
 from geonb_widgets.threshold_figures import EXTENT, Figures, Picture, facies_name
 from geonb_widgets.threshold_scene import Latent, Scene
@@ -38,7 +37,7 @@ class ThresholdEditor(Widget):
     0.2
     """
 
-    value = param.ClassSelector(class_=TruncationRule, allow_None=False)
+    value = typed(TruncationRule)
 
     def __init__(
         self,
@@ -152,7 +151,7 @@ class ThresholdEditor(Widget):
     def _build(self, live: bool = True) -> tuple[Any, Callable[[Picture], None]]:
         figures = Figures(self._scene, self._names, self._unit)
         if live:
-            figures.listen(self._moved, self._clicked)
+            figures.listen(self._moved, lambda *at: self._after_click(partial(self._recolor, *at)))
         return figures.layout, figures.paint
 
     def _edit(self, rule: TruncationRule) -> None:
@@ -162,13 +161,12 @@ class ThresholdEditor(Widget):
         with self._guarded():
             self.value = TruncationRule(lines, self.value.regions)
 
-    def _clicked(self, y1: float, y2: float) -> None:
+    def _recolor(self, y1: float, y2: float) -> None:
         if max(abs(y1), abs(y2)) <= EXTENT:
-            with self._guarded():
-                codes, code = self._codes(), self._brush.value
-                if code == _NEXT:
-                    code = codes[(codes.index(int(self.value(y1, y2))) + 1) % len(codes)]
-                self.value = with_facies(self.value, y1, y2, code)
+            codes, code = self._codes(), self._brush.value
+            if code == _NEXT:
+                code = codes[(codes.index(int(self.value(y1, y2))) + 1) % len(codes)]
+            self.value = with_facies(self.value, y1, y2, code)
 
     def _snap_later(self) -> None:
         self._in_background("Solving", partial(_snapped, self.value, self._wanted()), self._edit)
@@ -243,6 +241,7 @@ class ThresholdEditor(Widget):
             self._brush.options = {_NEXT: _NEXT, **named, "A new facies": codes[-1] + 1}
             self._refresh_goals()
             for (field, knob), control in self._knobs.items() if sliders else ():
+                control.disabled = not self._variograms[field].structures
                 end = 180 if knob == "azimuth" else self._span
                 fit_slider(control, _leading(self._variograms[field])[knob], end, knob != "azimuth")
 
@@ -271,10 +270,8 @@ def _default_rule(codes: set[int]) -> TruncationRule:
 
 def _as_pair(models: Variogram | Sequence[Variogram]) -> tuple[Variogram, Variogram]:
     given = [models] if isinstance(models, Variogram) else list(models)
-    if len(given) not in (1, 2) or not all(
-        isinstance(m, Variogram) and m.structures for m in given
-    ):
-        raise InputError("variograms must be one or two Variogram objects, each with a structure.")
+    if len(given) not in (1, 2) or not all(isinstance(m, Variogram) and m.sill for m in given):
+        raise InputError("variograms must be one or two Variogram objects, each with a sill.")
     first, second = (
         m if abs(m.sill - 1) < 1e-9 else m.scaled(1 / m.sill) for m in (given[0], given[-1])
     )
@@ -282,7 +279,7 @@ def _as_pair(models: Variogram | Sequence[Variogram]) -> tuple[Variogram, Variog
 
 
 def _leading(model: Variogram) -> dict[str, float]:
-    structure = max(model.structures, key=lambda each: each.sill)
+    structure = max(model.structures, key=lambda each: each.sill, default=Gaussian(0, 1))
     return dict(
         zip(_KNOBS, [*structure.axis_ranges(2).tolist(), structure.azimuth % 180], strict=True)
     )

@@ -55,7 +55,7 @@ class Figures:
             "rule", *axes, (_SIDE, _SIDE), "Drag a line; turn it by its knob", square
         )
         self._image(plot, "plane", square)
-        self._data(plot, "y1", "y2", 1)
+        self._data(plot, "y1", "y2", len(self._scene.wells))
         lines = self._sources["lines"]
         for color, width in ("white", 4.5), (INK, 2):
             plot.segment("x0", "y0", "x1", "y1", source=lines, color=color, line_width=width)
@@ -82,13 +82,13 @@ class Figures:
         title = "Facies" + "".join(f" at z = {z:.6g} {unit}" for z in self._scene.level)
         plot = bare_figure("facies", f"x ({unit})", f"y ({unit})", (width, height), title, bounds)
         self._image(plot, "map", bounds)
-        self._data(plot, "x", "y", np.count_nonzero(self._scene.on_map))
+        self._data(plot, "x", "y", int(self._scene.on_map.sum()))
         return plot
 
     def _shares_figure(self) -> Any:
         label = "Proportion (%): bar, the rule; dot, this map; line, the target"
         plot = bare_figure("proportions", label, "", (600, 70))
-        plot.x_range, plot.y_range = Range1d(0, 112), Range1d(0.5, -0.5)
+        plot.x_range, plot.y_range = Range1d(start=0, end=112), Range1d(start=0.5, end=-0.5)
         plot.xaxis.ticker, plot.yaxis.ticker = list(range(0, 101, 20)), FixedTicker(ticks=[])
         plot.ygrid.visible = False
         shares = self._sources["shares"]
@@ -105,7 +105,7 @@ class Figures:
 
     def _data(self, plot: Any, x: str, y: str, shown: int) -> None:
         wells = self._sources["wells"]
-        size = 8 if (shown if x == "x" else len(self._scene.wells)) <= 100 else 4
+        size = 8 if shown <= 100 else 4
         plot.scatter(
             x,
             y,

@@ -3,11 +3,13 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from bokeh.layouts import column, row
-from bokeh.models import ColorBar, ColumnDataSource, HoverTool, LinearColorMapper, Range1d
+from bokeh.models import ColumnDataSource, HoverTool, LinearColorMapper, Range1d
+from bokeh.models.annotations.legends import ColorBar
 
 from geonb.arrays import FloatArray
 from geonb.fields import GaussianField
@@ -51,14 +53,11 @@ class Curves:
         name, lag = ("vertical", "Vertical lag") if vertical else ("variogram", "Lag")
         self._dots, self._lines = ColumnDataSource(), ColumnDataSource(name=f"{name} model")
         self._plot = plot = bare_figure(name, "", "Variogram γ", (width, 200))
-        plot.update(x_range=Range1d(0, 1), y_range=Range1d(0, 1))
+        plot.update(x_range=Range1d(), y_range=Range1d())
         plot.xaxis.visible = False
-        dots = plot.scatter(
-            "lag", "gamma", source=self._dots, size="size", color="color", alpha=0.8
-        )
-        plot.multi_line(
-            "xs", "ys", source=self._lines, color="color", line_width=2, legend_field="name"
-        )
+        plot.multi_line("xs", "ys", source=self._lines, color="color", line_width=2)
+        look = {"size": "size", "color": "color", "alpha": 0.8, "legend_field": "name"}
+        dots = plot.scatter("lag", "gamma", source=self._dots, **look)
         plot.legend.location = "bottom_right"
         tips = [("Lag", "@lag"), ("γ", "@gamma"), ("Pairs", "@pairs{0,0}")]
         plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
@@ -77,13 +76,12 @@ class Curves:
         colored = zip(parts, parts.values(), itertools.cycle(PALETTE), strict=False)
         self._parts = [each for each in colored if (each[0] == "vertical") == self._vertical]
         bins = [
-            (*values, color)
-            for _, p, color in self._parts
-            for values in zip(p.lags, p.gamma, p.pairs, strict=True)
+            {"lag": lag, "gamma": gamma, "pairs": pairs, "color": color, "name": name}
+            for name, part, color in self._parts
+            for lag, gamma, pairs in zip(part.lags, part.gamma, part.pairs, strict=True)
         ]
         data = {
-            key: [each[i] for each in bins]
-            for i, key in enumerate(("lag", "gamma", "pairs", "color"))
+            key: [each[key] for each in bins] for key in ("lag", "gamma", "pairs", "color", "name")
         }
         self._dots.data = data | {"size": marker_sizes(data["pairs"]) if bins else []}
         self._plot.legend.visible = len(self._parts) > 1
@@ -95,7 +93,6 @@ class Curves:
         self._lines.data = {
             "xs": [lags.tolist() for lags, _ in curves],
             "ys": [gamma.tolist() for _, gamma in curves],
-            "name": [name for name, _, _ in self._parts],
             "color": [color for _, _, color in self._parts],
         }
 
@@ -122,11 +119,11 @@ class Maps:
     """The variogram map with each structure's range on it, and a realization of the model."""
 
     def __init__(self, window: float, dim: int, seed: int, unit: str) -> None:
-        self._preview = lambda model: preview(model, window, dim, seed)
+        self._preview = partial(preview, window=window, dim=dim, seed=seed)
         self._estimate: Estimate | None = None
         self._gamma, self._rings = ColumnDataSource(), ColumnDataSource()
         self._field = ColumnDataSource(name="preview field")
-        self._scale = LinearColorMapper(SEQUENTIAL, low=0, high=1, nan_color="white")
+        self._scale = LinearColorMapper(palette=SEQUENTIAL, low=0, high=1, nan_color="white")
         square = np.array([[0, 0], [window, window]])
         axes = f"Lag east ({unit})", f"Lag north ({unit})"
         self._map = bare_figure("map", *axes, (250, 250), "Variogram map, and the ranges", square)
@@ -139,7 +136,7 @@ class Maps:
         plan = bare_figure(
             "preview", f"x ({unit})", f"y ({unit})", (250, 250), "A realization", square
         )
-        scores = LinearColorMapper(DIVERGING, low=-3, high=3)
+        scores = LinearColorMapper(palette=DIVERGING, low=-3, high=3)
         plan.image("image", 0, 0, window, window, source=self._field, color_mapper=scores)
         plan.add_layout(ColorBar(color_mapper=scores, title="Standard deviations"), "right")
         self.layout = row(dress(self._map), dress(plan), styles=_WRAP)

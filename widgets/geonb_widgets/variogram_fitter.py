@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
-import param
 
 from geonb.errors import InputError
 from geonb.geostat import Matern, Spherical, Variogram, fit_variogram
 from geonb.geostat.models import STRUCTURES
 from geonb.io.columns import column_label
 from geonb.study import variogram_text
-from geonb_widgets.base import Canvas, Widget, wrapping
+from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import StudyText, button, fit_slider, renumber, select, slider
 from geonb_widgets.variogram_data import TRANSFORMS, Request, Samples
 from geonb_widgets.variogram_figures import Estimate, Maps, Picture, curve_figures
@@ -32,7 +31,7 @@ class VariogramFitter(Widget):
     ``model`` one is fitted at the start.
     """
 
-    value = param.ClassSelector(class_=Variogram, allow_None=False)
+    value = typed(Variogram)
 
     def __init__(
         self,

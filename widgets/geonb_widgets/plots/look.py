@@ -5,7 +5,15 @@ from typing import Any, TypeAlias
 
 import colorcet
 from bokeh import palettes
-from bokeh.models import ColorBar, Legend
+from bokeh.models import (
+    BasicTickFormatter,
+    CustomJSTicker,
+    CustomJSTickFormatter,
+    LogColorMapper,
+    LogTicker,
+    LogTickFormatter,
+)
+from bokeh.models.annotations.legends import ColorBar, Legend
 
 from geonb_widgets.offline import set_up
 
@@ -25,6 +33,25 @@ SEQUENTIAL = list(palettes.Viridis256)
 DIVERGING = list(colorcet.CET_D1)
 INK = "#1f2933"
 PAGE_WIDTH = 860
+
+# Bokeh writes 7.000e-3, and spaces ticks evenly on a log axis of under two decades.
+TICK_TEXT = """const size = Math.abs(tick), short = Number(tick.toPrecision(10))
+const largest = Math.max(...ticks.map(Math.abs))
+if (size < 1e-12 * largest && Math.min(...ticks) <= 0) return "0"
+return (size >= 1e7 || size < 1e-4 ? short.toExponential() : String(short)).replace(/-/g, "−")"""
+_LOG_TICKS = """const {start, end} = cb_data, low = Math.min(start, end), high = Math.max(start, end)
+const decades = Math.log10(high / low), ticks = []
+if (!(decades > 0 && isFinite(decades))) return ticks
+if (decades < 0.7) {
+  const unit = 10 ** Math.floor(Math.log10((high - low) / 5))
+  const step = unit * [2, 5, 10].find((n) => (high - low) / (n * unit) <= 5.5)
+  for (let n = Math.ceil(low / step); n * step <= high; n++) ticks.push(n * step)
+  return ticks
+}
+const marks = decades < 1.8 ? [1, 2, 5] : decades < 2.8 ? [1, 3] : [1], skip = Math.ceil(decades / 6)
+for (let power = skip * Math.floor(Math.log10(low) / skip); 10 ** power <= high; power += skip)
+  ticks.push(...marks.map((mark) => mark * 10 ** power))
+return ticks.filter((tick) => tick >= low && tick <= high)"""
 
 set_up()
 
@@ -59,8 +86,10 @@ def dress(figure: Any) -> Any:
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px")
         axis.update(axis_label_text_color=INK, axis_line_color=None, minor_tick_line_color=None)
         axis.update(major_tick_line_color="#9aa5b1", major_tick_in=0, major_tick_out=4)
+        _tidy_ticks(axis, isinstance(axis.ticker, LogTicker))
     for grid in figure.grid:
         grid.grid_line_color = grid.grid_line_color and "#eef1f4"
+        grid.ticker = grid.ticker if grid.axis is None else None  # so that it follows the axis
     for part in figure.center + figure.right + figure.below + figure.above:
         if isinstance(part, Legend):
             part.update(label_text_font_size="11px", border_line_color=None, padding=4, margin=4)
@@ -69,7 +98,17 @@ def dress(figure: Any) -> Any:
             part.update(title_text_font_style="normal", title_text_font_size="12px", padding=6)
             part.update(bar_line_color=None, major_tick_line_color=None)
             part.update(**{"height" if part in figure.below else "width": 12})
+            _tidy_ticks(part, isinstance(part.color_mapper, LogColorMapper))
     return figure
+
+
+def _tidy_ticks(guide: Any, log: bool) -> None:
+    if log:
+        guide.ticker = CustomJSTicker(major_code=_LOG_TICKS)
+    if guide.formatter == "auto" or isinstance(
+        guide.formatter, BasicTickFormatter | LogTickFormatter
+    ):
+        guide.formatter = CustomJSTickFormatter(code=TICK_TEXT)
 
 
 def styled(

@@ -7,9 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh.models import (
-    BasicTickFormatter,
     ColumnDataSource,
-    CustomJSTickFormatter,
     FixedTicker,
     Patches,
 )
@@ -34,9 +32,6 @@ Facies = bool | Iterable[int] | Mapping[int, str]
 Wells = ArrayLike | Mapping[str, ArrayLike]
 _MOST_POLYGONS = 2500
 _PIXELS = 400  # along the longer side of a raster
-# Plain numbers, where Bokeh would write powers or 1.000e+4.
-LOG_TICKS = """const size = Math.abs(tick), short = Number(tick.toPrecision(3))
-return size >= 1e6 || (size > 0 && size < 1e-3) ? short.toExponential() : String(short)"""
 
 
 @dataclass(frozen=True)
@@ -67,8 +62,6 @@ class _Coloring:
             low, high = -max(-low, high), max(-low, high)
         if low == high:
             low, high = (low / 2, high * 2) if self.log else (low - 0.5, high + 0.5)
-        if self.log:
-            bar["formatter"] = CustomJSTickFormatter(code=LOG_TICKS)
         palette = DIVERGING if self.diverging else SEQUENTIAL
         return values, options | {"cmap": palette, "clim": (low, high), "logz": self.log}
 
@@ -208,8 +201,7 @@ def _map(
     frame = (round(min(500, 330 * aspect)), round(min(330, 500 / aspect)))
     xlim, ylim = map(tuple, bounds.T.tolist())
     figure = styled(hv.Overlay(layers), x=x, y=y, title=title, xlim=xlim, ylim=ylim, frame=frame)
-    whole = BasicTickFormatter(power_limit_high=8)
-    return figure.opts(xformatter=whole, yformatter=whole, xticks=4, yticks=4, show_legend=False)
+    return figure.opts(xticks=4, yticks=4, show_legend=False)
 
 
 _NAME_TAGS = {

@@ -13,8 +13,7 @@ from geonb.upscaling import Calibration, Experiment
 from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
 from geonb.upscaling.experiment import TRIALS
 from geonb_widgets.plots import charts
-from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, styled
-from geonb_widgets.plots.maps import LOG_TICKS
+from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, TICK_TEXT, Figure, styled
 
 _AXES = ("major", "minor", "vertical")
 _PIXELS = 48
@@ -77,7 +76,7 @@ def surface(
 
 
 def _log_ticks(figure: Figure, x: Sequence[float], y: Sequence[float] | None = None) -> Figure:
-    plainly = CustomJSTickFormatter(code=LOG_TICKS)
+    plainly = CustomJSTickFormatter(code=TICK_TEXT)
     figure = figure.opts(xformatter=plainly, xticks=_round_ticks(*x))
     return figure.opts(yformatter=plainly, yticks=_round_ticks(*y)) if y else figure
 
