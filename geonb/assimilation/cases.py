@@ -38,7 +38,7 @@ _TABLE_9 = [(25, 25, 3), (9, 5, 1), (9, 45, 1), (41, 45, 3), (41, 5, 2)]
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A prior and a model, with one member taken as the ``truth`` and its noise-free predictions."""
+    """A prior and a model, with one draw as the ``truth`` and its noise-free predictions."""
 
     prior: FaciesPrior
     model: FloodModel
@@ -70,13 +70,16 @@ def drawdowns(seed: Seed = 1, size: int = 128) -> Case:
     prior = _prior((MovingAverage((size, size), 0.3 * size),) * 2, table)
     grid = Grid.cartesian((size, size), 30 * ft * 128 / size)
     wells = _wells(grid, prior.cells, rates=[-2000, -250, -2000, -2000, 4000])
-    flood = Waterflood(grid, wells, np.arange(1, 21) * 0.15 * day, 5000 * psi, thickness=100 * ft)
+    flood = Waterflood(grid, wells, np.arange(1, 21) * 0.15 * day, 5000 * psi, thickness=30 * ft)
     plan = Observations.plan(flood.times, flood.names, "pressure", 3 * psi)
     return _case(prior, TwoPhase(flood, 0.15 * day), (74, 6, 372), plan, seed)
 
 
 def line_flood(seed: Seed = 1) -> Case:
-    """Section 8.4: 32 cells in a row, four data every ten days for 820 days."""
+    """Section 8.4: 32 cells in a row, four data every ten days for 820 days.
+
+    The truth has the thesis's order of facies, 1, 2, 1 and 3, of which the prior knows nothing.
+    """
     rule = TruncationRule([(0, 0.9), (250, 1.1), (300, 1.2)], RULE.regions)
     prior = FaciesPrior(rule, (MovingAverage((32, 1), 13),) * 2)
     grid = Grid.cartesian((32, 1), 60 * ft)
@@ -89,7 +92,8 @@ def line_flood(seed: Seed = 1) -> Case:
         + Observations.plan(times, ["W3"], "oil_rate", 5 * bbl / day)
         + Observations.plan(times, ["W2"], "saturation", 0.02)
     )
-    return _case(prior, TwoPhase(flood, 5 * day), (74, 20, 372), plan, seed)
+    source = replace(prior, wells={2: 1, 9: 2, 21: 1, 31: 3})
+    return _case(prior, TwoPhase(flood, 5 * day), (74, 20, 372), plan, seed, source)
 
 
 def pressure_flood(seed: Seed = 1, max_step: float = 5 * day) -> Case:
@@ -144,11 +148,12 @@ def _case(
     millidarcies: Sequence[float],
     plan: Observations,
     seed: Seed,
+    source: FaciesPrior | None = None,
 ) -> Case:
-    """Draw a truth and observe it with noise. Rows without an error stay gaps."""
+    """Draw a truth, from ``source`` if not the prior, and observe each row that has an error."""
     permeability = {code: k * mD for code, k in enumerate(millidarcies, 1)}
     model = FloodModel(simulator, FaciesRock(prior, permeability, _POROSITY), plan)
-    truth = prior.sample(1, substream(seed, "truth"))[0]
+    truth = (source or prior).sample(1, substream(seed, "truth"))[0]
     values = model(truth)
     observed = plan.with_values(np.where(np.isnan(plan.errors), np.nan, values))
     noisy = observed.perturbed(substream(seed, "noise"))

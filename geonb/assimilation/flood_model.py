@@ -90,7 +90,8 @@ class FloodModel:
         start = None if state is None else self.physical(state, since)
         production = self.simulator.run(*self.rock(parameters), until=until, start=start)
         end = production.state
-        assert end is not None and end.surplus is not None
+        assert end is not None
+        assert end.surplus is not None
         return self.observations.pick(production), np.hstack(
             [end.pressure, end.saturation, end.surplus]
         )

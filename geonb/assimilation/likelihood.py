@@ -32,6 +32,7 @@ from geonb.tasks import run_tasks
 
 _GRADIENT_RUNS = 2  # one forward and one backward
 _LONGEST_FIRST_STEP = 5.0  # in prior standard deviations
+_LATER_STEP = 0.03  # as a share of the way already gone
 
 
 class Differentiable(Protocol):
@@ -164,7 +165,9 @@ class _Descent:
         first = objective(origin)
         # L-BFGS begins with a step of unit length. Make that the step that would remove the
         # objective if its slope held, which saves a line search.
-        unit = min(first[0] / (np.linalg.norm(first[1]) + 1e-300), _LONGEST_FIRST_STEP)
+        # A later stage starts near a minimum, where that step would be far too long.
+        longest = float(_LATER_STEP * np.linalg.norm(origin)) or _LONGEST_FIRST_STEP
+        unit = min(first[0] / (np.linalg.norm(first[1]) + 1e-300), longest)
 
         def scaled(step: FloatArray) -> tuple[float, FloatArray]:
             value, slope = objective(origin + unit * step) if step.any() else first

@@ -1,6 +1,6 @@
 """What a history match returns, and how to tell whether its ensemble has collapsed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
-from geonb.errors import InputError
+from geonb.errors import InputError, check_count
 from geonb.flow.observations import Observations
 
 _LEAST_KEPT = 0.4
@@ -48,7 +48,7 @@ class Spread:
 
 
 def mean_miss(predicted: FloatArray, observations: Observations) -> float:
-    known, values = observations[observations.known], predicted[:, observations.known]
+    known, values = observations.without_gaps(), predicted[:, observations.known]
     variances = values.var(axis=0, ddof=1) + known.errors**2
     return float(np.sqrt(np.mean((values.mean(axis=0) - known.values) ** 2 / variances)))
 
@@ -81,13 +81,30 @@ class Match:
         """The predictions for the observations' gaps, ``(members, gaps)``."""
         return self.predicted[:, ~self.observations.known]
 
-    def covers(self, values: ArrayLike, low: float = 10, high: float = 90) -> BoolArray:
-        """Whether each row's value lies between two percentiles of its predictions."""
+    def percentiles(self, levels: Sequence[float] = (10, 50, 90)) -> FloatArray:
+        """``(levels, rows)`` percentiles of the predictions.
+
+        They are Weibull's, with the k-th of n members at ``k / (n + 1)``. So P10 to P90 of a
+        perfect sampler covers 80% for any n from 9 up, and ensembles of all sizes compare fairly.
+        """
+        return np.asarray(np.percentile(self.predicted, levels, axis=0, method="weibull"))
+
+    def covers(self, values: ArrayLike) -> BoolArray:
+        """Whether each row's value lies within P10 to P90 of its predictions."""
         truth = as_floats(values, "values")
         if truth.shape != (len(self.observations),):
             raise InputError(f"values must be {len(self.observations)}, one a row of observations.")
-        lowest, highest = np.percentile(self.predicted, [low, high], axis=0)
+        lowest, highest = self.percentiles([10, 90])
         return np.asarray((lowest <= truth) & (truth <= highest))
+
+    def best(self, count: int) -> "Match":
+        """The ``count`` members with the lowest objective, at the cost of all."""
+        check_count("count", count, most=len(self.members))
+        rows = np.sort(self.objective.argsort()[:count])
+        return Match(
+            self.observations, self.parameters[rows], self.predicted[rows], self.members[rows],
+            self.history[rows], self.runs, self.failures,
+        )  # fmt: skip
 
     def series(self, quantity: str, well: str) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The times, observed values and ``(members, times)`` predictions of one curve."""

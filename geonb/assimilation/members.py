@@ -137,5 +137,4 @@ def as_members(ensemble: ArrayLike, name: str, least: int) -> FloatArray:
 def check_observations(observations: Observations) -> None:
     if not isinstance(observations, Observations):
         raise InputError("observations must be Observations(values, errors), or from a table.")
-    if not observations.known.any():
-        raise InputError("Every observation is a gap, so there is nothing to match. Give values.")
+    observations.without_gaps()

@@ -88,6 +88,13 @@ class Observations:
         """The rows that are not gaps."""
         return np.asarray(~np.isnan(self.values))
 
+    def without_gaps(self) -> "Observations":
+        if not self.known.any():
+            raise InputError(
+                "Every observation is a gap, so there is nothing to match. Give values."
+            )
+        return self[self.known]
+
     def with_values(self, values: ArrayLike) -> "Observations":
         return replace(self, values=as_floats(values, "values"))
 

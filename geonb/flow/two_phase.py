@@ -72,7 +72,7 @@ class TwoPhase:
         self, permeability: ArrayLike, porosity: ArrayLike, observations: Observations
     ) -> RockGradient:
         """The exact gradient of ``observations.mismatch``, for the price of about two runs."""
-        known, medium = observations[observations.known], self._medium(permeability, porosity)
+        known, medium = observations.without_gaps(), self._medium(permeability, porosity)
         places = known.places_in(self.flood)
         steps = list(self._steps(medium, self._state(None), 0.0, known.times.max()))
         wells = np.array([step.wells for report, step in steps if report >= 0])

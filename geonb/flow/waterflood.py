@@ -66,6 +66,10 @@ class Waterflood:
         check_number("The lower of pressure_limits", lowest, -math.inf, highest)
         check_number("pressure, in Pa and within pressure_limits,", self.pressure, lowest, highest)
         check_number("saturation", self.initial_saturation, 0, 1)
+        for well in *self.wells, *(well for _, well in self.changes):
+            if well.pressure is not None:
+                name = f"The pressure of well {well.name!r}, in Pa and within pressure_limits,"
+                check_number(name, well.pressure, lowest, highest)
         for time, well in self.changes:
             check_number(f"The time of a change to {well.name!r}", time, 0)
             check_choice("The well of a change", well.name, self.names)
