@@ -93,6 +93,7 @@ class GridInspector(Widget):
         self._statistic = pn.widgets.Select(label="Show", width=194, visible=last > 0)
         self._member = pn.widgets.IntSlider(label="Realization", end=max(last, 1), visible=last > 0)
         self._member.param.update(width=190, margin=(5, 14, 5, 10), css_classes=["realization"])
+        self._member.tooltips = False
         self._log = pn.widgets.Checkbox(label="Log colours", width=96, margin=(5, 0, 13, 10))
         self._uncut = pn.widgets.Button(label="Undo cuts", width=90, margin=(5, 10, 5, 6))
         self._on(self._variable, self._choose_variable)

@@ -100,7 +100,9 @@ class OmegaExplorer(Widget):
             for code in (codes if len(codes) > 1 else ())
         ]
         for position, slider in enumerate(self._shares):
-            slider.param.update(step=0.01, format="0%", width=130 if len(names) > 1 else 150)
+            slider.param.update(
+                step=0.01, format="0%", tooltips=False, width=130 if len(names) > 1 else 150
+            )
             slider.css_classes = [f"share-{codes[position]}"]
             self._on(slider, partial(self._slide, position))
 
@@ -173,7 +175,9 @@ class OmegaExplorer(Widget):
         view, codes = self.value, self.calibration.codes
         names = [self._content.facies_name(code) for code in codes]
         shares = self._atlases[view.calibration].mix(view.proportions)
-        label = ", ".join(f"{name} {share:.0%}" for name, share in zip(names, shares, strict=False))
+        label = ", ".join(
+            f"{name}: {share:.0%}" for name, share in zip(names, shares, strict=False)
+        )
         mixes = {label: shares}
         if len(codes) > 1:
             mixes |= {

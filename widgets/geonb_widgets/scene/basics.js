@@ -65,9 +65,10 @@ function share([low, high], log) {
 // At least two and about `most` round values between two ends.
 function ticks([low, high], most, log = false) {
   if (!(high > low)) return [low]
-  if (log && high / low > 8) {
+  if (log && high / low > 2.5) {
     const first = Math.floor(Math.log10(low)), decades = Math.log10(high / low)
-    const leads = 3 * decades <= most + 1 ? [1, 2, 5] : 2 * decades <= most + 1 ? [1, 3] : [1]
+    const sets = [[1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]]
+    const leads = sets.find(({length}) => length * decades <= most + 0.5) ?? [1]
     const powers = Array.from({length: Math.ceil(decades) + 2}, (_, i) => first + i)
     return powers
       .filter((power) => power % Math.ceil(decades / most) === 0)

@@ -42,7 +42,7 @@ class CutControls:
                 )
         self.sliders["values"] = pn.widgets.IntRangeSlider(end=_STEPS, show_value=False, **_SIZE)
         for name, slider in self.sliders.items():
-            slider.css_classes = [f"cut-{name}"]
+            slider.param.update(css_classes=[f"cut-{name}"], tooltips=False)
         self._stops = np.zeros(_STEPS + 1)
         self._caption = text_pane()
         self._caption.param.update(margin=(0, 0, 0, 10), styles={"font-size": "12px"})

@@ -129,7 +129,7 @@ class Explorer {
       return {...calibration, ...experiments[index]}
     })
     const [own] = chosen, width = this.columnWidth(3)
-    const mix = own.facies.map(({name, color}, i) => swatch(color, `${name} ${Math.round(100 * own.mix[i])}%`))
+    const mix = own.facies.map(({name, color}, i) => swatch(color, `${name}: ${Math.round(100 * own.mix[i])}%`))
     return [
       html("h4", {}, `${own.blocks} blocks of ${this.sizeText(own)}`, html("span", {}, mix)),
       html("div", {class: "strip"}, errorChart(chosen, width), crossChart(own, width), cdfChart(own, width)),

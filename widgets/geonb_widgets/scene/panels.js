@@ -71,7 +71,7 @@ function spreadFigure({label, quantiles, members, current, log}, row) {
 function faciesMix({label, parts}, row) {
   const present = parts.filter(({shares}) => shares[row] > 0)
   const piece = ({color, shares}) => html("i", {style: `background:${color};flex:${100 * shares[row]}`})
-  const key = ({color, name, shares}) => swatch(color, `${name} ${number(100 * shares[row], 2)}%`)
+  const key = ({color, name, shares}) => swatch(color, `${name}: ${number(100 * shares[row], 2)}%`)
   return [html("h4", {}, label), html("div", {class: "mix"}, present.map(piece)),
     html("div", {}, present.map(key))]
 }

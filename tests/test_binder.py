@@ -1,0 +1,63 @@
+"""Follows the files in binder/ as repo2docker would, in a virtual environment of its own."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+# The most that any one process of the command held, in kilobytes: that is the kernel.
+PEAK = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+SERVER_KB = 400_000  # left for JupyterLab itself
+
+
+def test_every_dependency_is_pinned_for_binder():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pins = re.findall(r"^([\w.-]+)==", (ROOT / "binder/requirements.txt").read_text(), re.M)
+    assert {re.match(r"[\w.-]+", line)[0] for line in project["dependencies"]} <= set(pins)
+
+
+@pytest.mark.install
+@pytest.mark.skipif(sys.platform != "linux", reason="Binder runs Linux")
+def test_start_here_runs_warm_and_within_two_gigabytes(tmp_path):
+    runtime = (ROOT / "binder/runtime.txt").read_text().strip()
+    assert re.fullmatch(r"python-3\.\d+", runtime)
+    python = shutil.which(runtime.replace("-", "")) or sys.executable
+    home, prefix = tmp_path / "home", tmp_path / "environment"
+    for name in "geonb", "widgets", "notebooks", "binder":
+        shutil.copytree(ROOT / name, home / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "pyproject.toml", "README.md", "LICENSE":
+        shutil.copy(ROOT / name, home)
+    subprocess.run([python, "-m", "venv", prefix], check=True)
+    ours = ("NUMBA_", "GEONB_", "PYTHON", "JUPYTER", "VIRTUAL_ENV")
+    variables = {name: text for name, text in os.environ.items() if not name.startswith(ours)}
+    variables["PATH"] = os.pathsep.join([str(prefix / "bin"), os.defpath])
+    variables["GEONB_CACHE"] = str(tmp_path / "cache")
+
+    def run(*command, cwd=home):
+        done = subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run("python", "-m", "pip", "install", "-r", "binder/requirements.txt")
+    run("binder/postBuild")
+    compiled = {path: path.stat().st_mtime_ns for path in home.rglob("*.nbc")}
+    assert compiled
+
+    # Another seed, so that the visitor's work is not just the build's own again.
+    notebook = ["geonb", "notebook", "start_here", "-o", "visit", "-p", "seed", "2"]
+    printed = run(home / "binder/start", "python", "-c", PEAK, *notebook, cwd=home / "notebooks")
+    peak = int(printed.split()[-1])
+    print(f"Peak memory: {peak / 1000:.0f} MB")
+    assert peak + SERVER_KB < 2_000_000
+    assert {path: path.stat().st_mtime_ns for path in home.rglob("*.nbc")} == compiled
+    claims = json.loads((home / "notebooks/visit/claims.json").read_text())
+    assert [claim["holds"] for claim in claims] == [True] * 3
