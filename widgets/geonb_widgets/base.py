@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import panel as pn
 import param
+from bokeh.document import Document
 from bokeh.themes import Theme
 
 from geonb.errors import GeonbWarning, InputError, noting_warnings
@@ -78,7 +79,10 @@ class Widget(pn.viewable.Viewer):
 
     def ipywidget(self) -> Any:
         """The same widget, for an ipywidgets layout."""
-        return pn.ipywidget(self.__panel__())
+        widget = pn.ipywidget(self.__panel__(), doc=(draft := Document()))
+        # It moves to a document of its own, where later updates would fetch stylesheets anew.
+        pn.state._stylesheets[widget._document] = pn.state._stylesheets[draft]
+        return widget
 
     def _say(self, text: str, error: bool = False) -> None:
         self.message = text
