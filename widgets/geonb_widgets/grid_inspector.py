@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-import param
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -17,7 +16,7 @@ from geonb.grids import Grid
 from geonb.grids.cuts import Cut
 from geonb.grids.well_paths import Wells, well_paths
 from geonb.study import Run, Simulation, simulate
-from geonb_widgets.base import Widget, wrapping
+from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.scene.components import GridScene
 from geonb_widgets.scene.cut_controls import CutControls, value_stops
 from geonb_widgets.scene.example import WELLS, example
@@ -46,7 +45,7 @@ class GridInspector(Widget):
     [20, 21, 22, 23]
     """
 
-    value = param.ClassSelector(class_=GridView, default=GridView(""))
+    value = typed(GridView)
 
     def __init__(
         self,

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-import param
 from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, check_choice, check_count
 from geonb.study import Run, Simulation
 from geonb.upscaling import Calibration, Experiment
 from geonb.upscaling.atlas import Atlas, distinct_places, rebalanced
-from geonb_widgets.base import Widget, wrapping
+from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.plots.look import facies_colors, plain
 from geonb_widgets.scene.components import OmegaScene
 from geonb_widgets.scene.example import example
@@ -49,7 +48,7 @@ class OmegaExplorer(Widget):
     `OmegaView`.
     """
 
-    value = param.ClassSelector(class_=OmegaView, default=OmegaView(""))
+    value = typed(OmegaView)
 
     def __init__(
         self,

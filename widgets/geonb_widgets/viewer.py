@@ -7,7 +7,6 @@ import signal
 import socket
 import webbrowser
 from collections.abc import Callable
-from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -119,7 +118,7 @@ def serve(directory: str | Path, port: int = 0, show: bool = True) -> None:
         port = probe.getsockname()[1]
     pn.config.browser_info = False
     server = get_server(
-        {"/": partial(app, run)},
+        {"/": lambda: app(run)},
         port=port,
         address=LOOPBACK,
         # Pages from anywhere else may not connect.

@@ -1,10 +1,9 @@
 """The exponents of a calibration, and the evidence of one experiment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import CustomJSTickFormatter, FixedTicker
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray
@@ -13,7 +12,7 @@ from geonb.upscaling import Calibration, Experiment
 from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
 from geonb.upscaling.experiment import TRIALS
 from geonb_widgets.plots import charts
-from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, TICK_TEXT, Figure, styled
+from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, styled
 
 _AXES = ("major", "minor", "vertical")
 _PIXELS = 48
@@ -61,7 +60,7 @@ def surface(
     x, y = size_labels(atlas.sizes.shape[1], length)
     xlim, ylim = map(tuple, limits.T.tolist())
     title = f"ω {direction}" if title is None else title
-    figure = styled(
+    return styled(
         mesh * dots * discs,
         x=x,
         y=y,
@@ -72,20 +71,6 @@ def surface(
         ylim=ylim,
         frame=(330, 290),
     )
-    return _log_ticks(figure, x=xlim, y=ylim)
-
-
-def _log_ticks(figure: Figure, x: Sequence[float], y: Sequence[float] | None = None) -> Figure:
-    plainly = CustomJSTickFormatter(code=TICK_TEXT)
-    figure = figure.opts(xformatter=plainly, xticks=_round_ticks(*x))
-    return figure.opts(yformatter=plainly, yticks=_round_ticks(*y)) if y else figure
-
-
-def _round_ticks(low: float, high: float) -> FixedTicker:
-    spans = {6: [1, 1.5, 2, 3, 4, 5, 7], 300: [1, 2, 5], np.inf: [1]}
-    leads = next(leads for span, leads in spans.items() if high < span * low)
-    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
-    return FixedTicker(ticks=[t for t in np.outer(powers, leads).ravel() if low <= t <= high])
 
 
 def error_curve(experiment: Experiment, *, title: str = "") -> Figure:
@@ -137,8 +122,7 @@ def crossplot(
     line = hv.Curve((ends, ends)).opts(color=INK, line_width=1, line_dash="dashed")
     cloud = charts.curves(points=pairs, x=x, y=y, logx=True, logy=True)
     figure = styled(cloud * line, x=x, y=y, title=title, logx=True, logy=True, legend="top_left")
-    figure = figure.opts(width=400, height=370, padding=0.04, show_legend=len(pairs) > 1)
-    return _log_ticks(figure, ends, ends)
+    return figure.opts(width=400, height=370, padding=0.04, show_legend=len(pairs) > 1)
 
 
 def cdfs(
@@ -162,5 +146,4 @@ def cdfs(
             line = hv.Curve((np.sort(values), ranks), label=label if named else "")
             layers.append(line.opts(color=color, line_dash=dash, line_width=1.5))
     x, y = _with_unit("K", unit), "Cumulative probability"
-    figure = styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="top_left")
-    return _log_ticks(figure, [np.min([*pairs.values()]), np.max([*pairs.values()])])
+    return styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="top_left")
