@@ -50,11 +50,18 @@ def _layers(run: Run) -> Widget:
 
 def _variograms(run: Run) -> Widget:
     study, evidence = run.study, run.simulation.evidence
-    sampled = {name: each for name, each in study.properties.items() if each.column}
-    scores = {name: evidence.scores(name, each, study.codes) for name, each in sampled.items()}
-    table = pd.DataFrame(dict(zip("xyz", evidence.places.T, strict=False)) | scores)
-    name, first = next(iter(sampled.items()))
-    return VariogramFitter(table, name, model=None if study.codes else first.variogram)
+    table = pd.DataFrame(dict(zip("xyz", evidence.places.T, strict=False)))
+    names, models = study.facies.names if study.facies else {}, {}
+    for name, each in study.properties.items():
+        scores = evidence.scores(name, each, study.codes)
+        for code in study.codes or (None,):
+            column = name if code is None else f"{name} in {names.get(code, f'facies {code}')}"
+            if np.isfinite(own := np.where(evidence.of(code), scores, np.nan)).sum() > 1:
+                table[column], models[column] = own, each.within(code).variogram
+    if not models:
+        raise InputError("The wells have too few samples for a variogram.")
+    first = next(iter(models))
+    return VariogramFitter(table, first, model=models[first])
 
 
 def _rule(run: Run) -> Widget:
@@ -73,8 +80,8 @@ def _pages(run: Run) -> dict[str, tuple[str, Callable[[Run], Widget]]]:
     if run.calibrations:
         pages["Exponents"] = "The exponent of the power mean for each cell size.", OmegaExplorer
     if run.samples is not None and any(each.column for each in run.study.properties.values()):
-        pooled = ", taken within each facies and pooled" if run.study.codes else ""
-        pages["Variograms"] = f"The wells' normal scores{pooled}. {_UNCHANGED}", _variograms
+        about = f"The wells' normal scores, with the run's model of the first. {_UNCHANGED}"
+        pages["Variograms"] = about, _variograms
     if run.study.facies:
         pages["Facies rule"] = f"The map is not conditioned to wells. {_UNCHANGED}", _rule
     return pages
