@@ -4,7 +4,7 @@ Grids, wells, rock and covariances are the thesis's wherever it gives them. The 
 most cell sizes and the errors of rates are ours.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -131,7 +131,7 @@ def _prior(
 
 
 def _wells(
-    grid: Grid, cells: Sequence[int], rates: Sequence[float] = (), pressures: Sequence[float] = ()
+    grid: Grid, cells: Iterable[int], rates: Sequence[float] = (), pressures: Sequence[float] = ()
 ) -> list[Well]:
     """Wells W1, W2 and so on, on rates in barrels a day or else on pressures in psi."""
     controls: list[tuple[float | None, float | None]] = [(q * bbl / day, None) for q in rates]

@@ -98,8 +98,9 @@ class Checkpoint:
             "failed": np.array(list(failures), np.int64),
             "why": np.array(list(failures.values()), str),
         }
+        about |= arrays | self.probe
         with replacing(self.path) as draft, draft.open("wb") as stream:
-            np.savez(stream, **(arrays | self.probe | about))
+            np.savez(stream, **about)
 
     def _check_model(self) -> None:
         seen = self.forecast.observations

@@ -31,7 +31,7 @@ _STORE = {"format": "geonb facies match", "format_version": 1}
 def blended_rml(
     case: Case, runs: int = 800, seed: Seed = 1, executor: Executor | None = None
 ) -> Match:
-    """RML on rock that is blended across the transition zone, with as many members as ``runs`` buy."""
+    """RML on rock blended across the transition zone, with as many members as ``runs`` buy."""
     check_count("runs", runs, least=2 * _GRADIENTS + 1)
     starts = case.prior.sample(runs // (2 * _GRADIENTS + 1), substream(seed, "prior"))
     return rml(
@@ -92,7 +92,12 @@ def over_truths(
     tables = []
     for seed in seeds:
         case = five_spot(seed, max_step)
-        table = compare(case, {"": method(case, runs, seed, executor)}).drop(columns="method")
+        match = method(case, runs, seed, executor)
+        table = compare(case, {"": match}).drop(columns="method")
+        # NumPy's default percentiles are the narrower, and some readers will think in those.
+        low, high = np.percentile(match.forecasts, [10, 90], axis=0)
+        truth = case.true_values[~case.observations.known]
+        table["by linear percentiles"] = ((low <= truth) & (truth <= high)).sum()
         members = case.prior.sample(min(_PRIOR_MEMBERS, runs), substream(seed, "prior"))
         history = case.observations.without_gaps()
         model = replace(case.model, observations=history)

@@ -64,7 +64,7 @@ class Localization:
         r = 2 * np.nan_to_num(distances / self.radius).clip(0, 1)
         near = 1 + r**2 * (-5 / 3 + r * (5 / 8 + r * (1 / 2 - r / 4)))
         far = (2 - r) ** 4 * (r * r + 2 * r - 0.5) / (12 * r.clip(1))
-        return np.where(r < 1, near, far)
+        return np.asarray(np.where(r < 1, near, far))
 
     def check(self, name: str, variables: int, data: int) -> None:
         if len(self.data) != data:

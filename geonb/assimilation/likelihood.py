@@ -13,7 +13,7 @@ from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.assimilation.checkpoint import Checkpoint, PathLike
+from geonb.assimilation.checkpoint import Arrays, Checkpoint, PathLike
 from geonb.assimilation.match import Match
 from geonb.assimilation.members import (
     Failure,
@@ -60,13 +60,13 @@ def rml(
 ) -> Match:
     """Move each row of ``prior`` to fit its own perturbed data, by L-BFGS.
 
-    A member becomes ``start + root @ z`` with the ``z`` that minimises ``½ |z|²`` plus the mismatch.
-    ``root @ root.T`` is the prior covariance; `FaciesPrior.root` also keeps the facies at wells.
-    Members never see each other, so the ensemble cannot collapse.
+    A member becomes ``start + root @ z`` with the ``z`` that minimises ``½ |z|²`` plus the
+    mismatch. ``root @ root.T`` is the prior covariance; `FaciesPrior.root` also keeps the facies at
+    wells. Members never see each other, so the ensemble cannot collapse.
 
-    Each takes at most ``gradients`` gradients and then one run of ``model``. ``stages`` are smoother
-    models to minimise in its place, one after another, each with its share of the gradients. With a
-    ``checkpoint`` file the same call goes on from the members that have finished.
+    Each takes at most ``gradients`` gradients and then one run of ``model``. ``stages`` are
+    smoother models to minimise in its place, one after another, each with its share of the
+    gradients. With a ``checkpoint`` file the same call goes on from the members that have finished.
     """
     starts, stages = as_members(prior, "prior", 1), tuple(stages) or (model,)
     check_observations(observations)
@@ -87,8 +87,8 @@ def rml(
             failures[member] = f"RML: {result.message}"
             stop_if_most_failed(result, len(failures), len(starts), "RML")
             continue
-        table["parameters"][member], table["predicted"][member], history = result
-        table["history"][member, : len(history)], table["done"][member] = history, True
+        table["parameters"][member], table["predicted"][member], path = result
+        table["history"][member, : len(path)], table["done"][member] = path, True
         # Failures are not stored: their cause may be gone when the run is taken up again.
         store.save(table, {}, table["parameters"][member])
     failures = dict(sorted(failures.items()))
@@ -101,7 +101,7 @@ def rml(
     return Match(observations, parameters, predicted, done, history, float(runs), failures)
 
 
-def _blank(starts: FloatArray, data: int, gradients: int) -> dict[str, np.ndarray]:
+def _blank(starts: FloatArray, data: int, gradients: int) -> Arrays:
     return {
         "parameters": starts.copy(),
         "predicted": np.zeros((len(starts), data)),
@@ -116,7 +116,7 @@ def _as_operator(root: ArrayLike | LinearOperator, count: int) -> LinearOperator
     operator = aslinearoperator(root)
     if operator.shape[0] != count:
         raise InputError(
-            f"root must be a matrix with {count} rows, one a parameter, not shape {operator.shape}. "
+            f"root must have {count} rows, one a parameter, not shape {operator.shape}. "
             "Give a Cholesky factor of the prior covariance."
         )
     return operator
@@ -158,7 +158,7 @@ class _Descent:
             if not (np.isfinite(mismatch) and np.isfinite(gradient).all()):
                 raise SimulationError("The mismatch or its gradient is not finite.")
             history.append(float(mismatch))
-            if (value := mismatch + z @ z / 2) < best[0][0]:
+            if (value := float(mismatch + z @ z / 2)) < best[0][0]:
                 best[0] = value, z
             return value, self.root.rmatvec(gradient) + z
 

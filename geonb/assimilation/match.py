@@ -22,8 +22,9 @@ class Spread:
     A parameter that the data determine ought to lose its variance, so ``variances``, which are
     ``(updates + 1, parameters)``, prove nothing. Bystanders do: random numbers with no bearing on
     the data, updated along with the parameters. ``kept`` is the share of their variance left after
-    each update, and all of the loss is sampling error. ``miss`` is how far the final ensemble's mean
-    lies from the data, in units of its own spread and their errors; it should be about 1 or less.
+    each update, and all of the loss is sampling error. ``miss`` is how far the final ensemble's
+    mean lies from the data, in units of its own spread and their errors; it should be about 1 or
+    less.
     """
 
     variances: FloatArray

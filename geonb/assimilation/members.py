@@ -72,7 +72,8 @@ class Forecast:
             values, state = self.model.advance(parameters, state, self.since, self.until)
             needed = needed & (times == self.until if self.keep_state else times <= self.until)
         else:
-            values, state = as_floats(self.model(parameters), "The model's result"), None
+            values, state = np.asarray(self.model(parameters)), None
+        values = as_floats(values, "The model's result")
         if values.shape != needed.shape:
             raise InputError(
                 f"The model must return {len(needed)} values, one for each row of the "

@@ -104,8 +104,8 @@ def es_mda(
 
     With ``descent`` a member takes back an update that raised its mismatch. That suits models with
     jumps, such as facies, but is not exact for a linear one. ``constraint`` maps the ensemble to an
-    admissible one, at the start and after each update. With a ``checkpoint`` file the same call goes
-    on from the last finished step.
+    admissible one, at the start and after each update. With a ``checkpoint`` file the same call
+    goes on from the last finished step.
     """
     members = as_members(prior, "prior", 2)
     check_observations(observations)

@@ -57,8 +57,8 @@ def transport(
     """Move water implicitly along the new pressures, from upstream to downstream.
 
     ``before`` and ``after`` have rows of pressure, saturation and surplus. Flow runs downhill, so
-    a cell's inflow is known by its turn, and within one row of the table its balance is a quadratic.
-    ``inflow`` and ``outflow``, the wells' at first, gain those of the faces.
+    a cell's inflow is known by its turn, and within one row of the table its balance is a
+    quadratic. ``inflow`` and ``outflow``, the wells' at first, gain those of the faces.
     """
     p, cw, co = after[0], fluid[0] + fluid[2], fluid[1] + fluid[2]
     waiting, queued = np.zeros(len(v), np.int32), 0

@@ -107,9 +107,9 @@ class Step:
     """One step, with what its transpose needs.
 
     It solves for pressure with the mobilities at its start, on the balance of both fluids together,
-    and then moves the water. Both parts are implicit and conservative. States have rows of pressure,
-    saturation and surplus, and ``wells`` has rows of bottom-hole pressure, inflow, the cell's
-    fractional flow and its saturation.
+    and then moves the water. Both parts are implicit and conservative. States have rows of
+    pressure, saturation and surplus, and ``wells`` has rows of bottom-hole pressure, inflow, the
+    cell's fractional flow and its saturation.
     """
 
     dt: float

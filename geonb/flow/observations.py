@@ -123,8 +123,9 @@ class Observations:
         self, times: FloatArray, wells: Sequence[str], quantities: Sequence[str]
     ) -> tuple[IntArray, IntArray, IntArray]:
         """Each row's index among the quantities, the times (-1 if absent) and the wells."""
-        gaps = abs(self.times[:, None] - times)
-        moments = np.where(gaps.min(axis=1) <= TIME_TOLERANCE * self.times, gaps.argmin(axis=1), -1)
+        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, self.times)
+        same = abs(times[nearest] - self.times) <= TIME_TOLERANCE * self.times
+        moments = np.where(same, nearest, -1)
         with blaming("Observations"):
             kinds = _positions("quantity", self.quantities, quantities)
             return kinds, moments, _positions("well", self.wells, wells)

@@ -19,7 +19,7 @@ from geonb.flow.wells import Well
 from geonb.grids import Grid
 
 QUANTITIES = ("pressure", "oil_rate", "water_rate", "liquid_rate", "water_cut", "saturation")
-TIME_TOLERANCE = 1e-7  # relative: times that differ by less are the same time
+TIME_TOLERANCE = 1e-9  # relative: times that differ by less are the same time
 
 
 class SimulationError(RuntimeError):
@@ -59,8 +59,8 @@ class Waterflood:
         if not self.wells or len(set(self.names)) < len(self.wells):
             raise InputError(f"wells must be one or more, named apart, not {list(self.names)}.")
         times = self.report_times
-        rising = times.ndim == 1 and len(times) and (np.diff(times, prepend=0) > 0).all()
-        if not rising or not np.isfinite(times).all():
+        sound = times.ndim == 1 and len(times) and np.isfinite(times).all()
+        if not sound or not (np.diff(times, prepend=0) > 2 * TIME_TOLERANCE * abs(times)).all():
             raise InputError("times must be seconds after the start, above 0 and in rising order.")
         lowest, highest = self.pressure_limits
         check_number("The lower of pressure_limits", lowest, -math.inf, highest)

@@ -10,7 +10,7 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.assimilation import FaciesPrior, Match
 from geonb.assimilation.cases import Case
 from geonb.errors import InputError
-from geonb.units import bbl, day, psi
+from geonb.units import bbl, day, ft, psi
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import row
@@ -65,12 +65,20 @@ def conditioning_table(prior: FaciesPrior, ensembles: Mapping[str, FloatArray]) 
     return pd.DataFrame(rows, columns=["Ensemble", "Members that match", "Variance"])
 
 
-def line_facies(truth: IntArray, members: IntArray) -> Figure:
-    """The facies of a row of cells, one member above another, under a band of the truth."""
+def line_facies(truth: IntArray, members: IntArray, length: float) -> Figure:
+    """A row of cells, each ``length`` long: one member above another, under the truth."""
     band = np.tile(truth, (max(len(members) // 8, 1), 1))
     codes = np.vstack([members, np.full((1, len(truth)), np.nan), band]).T
     title = "The members, and the truth above them"
-    return image(codes, spacing=1, facies=True, label="Facies", title=title, x="Cell", y="Member")
+    return image(
+        codes,
+        spacing=(length / ft, 1),
+        facies=True,
+        label="Facies",
+        title=title,
+        x="x (ft)",
+        y="Member",
+    )
 
 
 def well_curves(matches: Mapping[str, Match], quantity: str, well: str) -> Figure:
@@ -138,25 +146,24 @@ def forecast_ranges(case: Case, small: Sequence[Match], named: Mapping[str, Matc
     """P10 to P90 and the median of each forecast: small ensembles in grey, then the named ones."""
     gaps = np.flatnonzero(~case.observations.known)
     matches, panels = [*small, *named.values()], []
-    places = np.arange(1, len(matches) + 1) + (np.arange(len(matches)) >= len(small))
-    groups = [("Small ensembles", _GREY, slice(len(small)))]
-    for number, (name, color) in enumerate(zip(named, PALETTE, strict=False), len(small)):
-        groups.append((name, color, slice(number, number + 1)))
+    spacing = max(len(small) / 8, 1)
+    places = np.append(np.arange(len(small)), len(small) + spacing * (np.arange(len(named)) + 0.5))
+    colors = [_GREY] * len(small) + list(PALETTE[: len(named)])
+    ticks = [((len(small) - 1) / 2, "Small ensembles")] if small else []
+    ticks += zip(places[len(small) :].tolist(), map(plain, named), strict=True)
     for gap in gaps:
         label, unit = _AXES[case.observations.quantities[gap]]
-        low, middle, high = (
-            np.transpose([match.percentiles([10, 50, 90])[:, gap] for match in matches]) / unit
-        )
-        layers = []
-        for name, color, part in groups:
-            ends = places[part], low[part], places[part], high[part]
-            layers.append(hv.Segments(ends, label=plain(name)).opts(color=color, line_width=6))
+        low, middle, high = np.transpose([match.percentiles()[:, gap] for match in matches]) / unit
+        bars = hv.Segments((places, low, places, high, colors), vdims="color")
         medians = hv.Scatter((places, middle)).opts(color="white", line_color=INK, size=5)
-        truth = hv.Curve(([0, places[-1] + 1], [case.true_values[gap] / unit] * 2), label="Truth")
-        figure = hv.Overlay([*layers, medians, truth.opts(color=INK, line_width=1.5)])
-        figure = styled(figure, y=label, title=case.observations.wells[gap], legend="bottom_left")
-        last = bool(gap == gaps[-1])
-        panels.append(figure.opts(xaxis=None, padding=(0, 0.08), show_legend=last, legend_cols=2))
+        truth = hv.Curve(([-1, places[-1] + 1], [case.true_values[gap] / unit] * 2))
+        figure = (
+            bars.opts(color="color", line_width=7) * truth.opts(color=INK, line_width=1) * medians
+        )
+        figure = styled(
+            figure, y=label, title=f"{case.observations.wells[gap]}; the line is the truth"
+        )
+        panels.append(figure.opts(xticks=ticks, xrotation=40, padding=(0, 0.08), show_legend=False))
     return row(*panels, columns=2)
 
 
