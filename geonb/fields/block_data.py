@@ -70,7 +70,7 @@ class Data:
             places, samples = clean_samples(points, values, grid.dim)
         if len(blocks) > MAX_BLOCKS:
             raise InputError(
-                f"There are {len(blocks):,} block data, but the limit is {MAX_BLOCKS:,}. Merge some."
+                f"blocks: {len(blocks):,} data, but the limit is {MAX_BLOCKS:,}. Merge some."
             )
         check_limit("values", 8 * len(blocks) * grid.n_cells, "blocks", "Merge some block data.")
         averages = _averages(covariance, blocks)

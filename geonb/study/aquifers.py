@@ -4,10 +4,14 @@ The extent, thicknesses, cell count, statistics and rates are the thesis's. It g
 wells' places nor its seeds, so those are ours.
 """
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
 from geonb import units
 from geonb.arrays import FloatArray
+from geonb.errors import InputError
 from geonb.facies import TruncationRule
 from geonb.flow import Well
 from geonb.geostat import Beta, Gaussian, Lognormal, Variogram
@@ -15,8 +19,9 @@ from geonb.grids import Grid
 from geonb.grids.lattice import make_lattice
 from geonb.grids.surfaces import stack_layers
 from geonb.study.model import Facies, Property, Statistics, Study
-from geonb.study.tracer_trial import TracerTrial
-from geonb.upscaling import CalibrationSettings
+from geonb.study.simulation import Simulation
+from geonb.study.tracer_trial import TracerTrial, point_rock
+from geonb.upscaling import CalibrationSettings, upscale
 
 SIDE = 2000.0
 _INJECTORS = {"T": (1100, 1000), "W1": (500, 400), "W2": (1600, 1650)}
@@ -107,3 +112,21 @@ def aquifer_study(
         vertical="stratigraphic",
         calibration=calibration or CalibrationSettings(),
     )
+
+
+def classical_seconds(study: Study, columns: int, layers: int) -> tuple[float, float]:
+    """The processor time to fill `fine_grid`, and to upscale it by flow to 60×60×5 cells."""
+    if columns % 60 or layers % 5 or min(columns, layers) < 1:
+        raise InputError(f"{columns} columns and {layers} layers do not divide into 60 and 5.")
+    simulation, width = Simulation(replace(study, vertical="elevation")), SIDE / columns
+    ratio, height = columns // 60, study.grid.mean_thickness / layers
+    filling = upscaling = 0.0
+    for west in np.linspace(0, SIDE, 60, endpoint=False):
+        strip = make_lattice((ratio, columns, layers), (width, width, height), (west, 0, 0))
+        start = time.process_time()
+        k = point_rock(simulation, strip.centers, 0)[1].reshape(5, -1, 60, ratio, ratio)
+        middle = time.process_time()
+        thickness = _top(strip.centers[:ratio]).mean() / layers
+        upscale(k.transpose(0, 2, 4, 3, 1), (width, width, thickness))
+        filling, upscaling = filling + middle - start, upscaling + time.process_time() - middle
+    return filling, upscaling
