@@ -25,3 +25,8 @@ for widths in (1.5, 0.6, 0.25, 0.1), (1.5,), (0.5,), (0.1,):
     options = MatchOptions(widths, iterations=80 // len(widths))
     matches = sample_matches(truth.image, truth, Uncertainty(math.inf, 1), 6, options=options)
     print(f"widths {widths}: median mismatch {np.median([m.mismatch for m in matches]):.1%}")
+
+regions = {"+++": 1, "---": 1, "-++": 2, "+--": 2, "+-+": 2, "--+": 3, "++-": 3}
+truth = FaciesMap.draw(TruncationRule(rule.lines, regions), average, seed=1)
+matches = sample_matches(truth.image, truth, Uncertainty(math.inf, 1), 10)
+print(f"scattered regions: median mismatch {np.median([m.mismatch for m in matches]):.1%}")

@@ -170,11 +170,11 @@ def test_es_mda_through_flow_finds_the_permeability_from_a_table(tmp_path):
     observations = read_production(tmp_path / "history.csv", {"time": "s", "pressure": units.Pa})
     simulator = OpmFlow(flood, max_step=0.5 * day)
     model = FloodModel(simulator, lambda log_k: (np.exp(log_k[0]) * mD, 0.2), observations)
-    prior = np.random.default_rng(0).normal(np.log(100), 0.4, (5, 1))
+    prior = np.random.default_rng(0).normal(np.log(100), 0.4, (6, 1))
     with ThreadPoolExecutor(2) as pool:
-        match = es_mda(model, prior, observations, steps=2, seed=1, executor=pool)
+        match = es_mda(model, prior, observations, steps=3, seed=1, executor=pool)
     assert not match.failures
-    assert np.median(match.objective) < np.median(match.history[0]) / 20
+    assert np.median(match.objective) < np.median(match.history[:, 0]) / 20
     assert np.exp(match.parameters.mean()) == pytest.approx(60, rel=0.05)
 
 
