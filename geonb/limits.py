@@ -8,6 +8,9 @@ LIMITS = {
     "voxels": 100_000_000,
     "data": 10_000_000,
     "values": 1_000_000_000,
+    "repeats": 400_000_000,  # every corner of the largest grid
+    "levels of INCLUDE": 32,
+    "included files": 10_000,
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, as_floats
 from geonb.errors import InputError
+from geonb.grids.corner_point import CornerPoint
 from geonb.grids.grid import Grid
 from geonb.grids.layered import Layered
 from geonb.grids.polyhedra import Polyhedra
@@ -53,6 +54,8 @@ class Cutter:
     def _reach(self) -> tuple[FloatArray, FloatArray]:
         """The least and greatest (x, y) of each column, or of each cell if there are no columns."""
         geometry = self.grid.geometry
+        if isinstance(geometry, CornerPoint):
+            return geometry.reach
         if isinstance(geometry, Polyhedra):
             return spans(geometry.points[geometry.indices, :2], geometry.offsets)
         plan = (geometry if isinstance(geometry, Layered) else geometry.layered).tessellation

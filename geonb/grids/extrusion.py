@@ -1,11 +1,21 @@
-"""Layers of prisms, spelled out as polyhedra."""
+"""Layers of prisms and corner-point cells, spelled out as polyhedra."""
 
 import numpy as np
 
 from geonb.arrays import FloatArray, IntArray
+from geonb.grids.corner_point import RING, CornerPoint
 from geonb.grids.layered import Layered
 from geonb.grids.polyhedra import Polyhedra
-from geonb.grids.ragged import Rows, join_rows, offsets_of, owners, reversing, successors, take_rows
+from geonb.grids.ragged import (
+    Rows,
+    join_rows,
+    offsets_of,
+    owners,
+    reversing,
+    successors,
+    take_rows,
+    welded,
+)
 from geonb.grids.shapes import PRISMS, Kind
 
 
@@ -37,6 +47,18 @@ def as_polyhedra(geometry: Layered) -> Polyhedra:
         *_repeat(faces, shifts),
         layer=geometry.layer,
     )
+
+
+def as_hexahedra(geometry: CornerPoint) -> Polyhedra:
+    """The same cells in the same order. Neighbours share the corners that no fault parts."""
+    count, ring = len(geometry.used), np.array(RING[:: geometry.handedness])
+    corners = geometry.corners(np.arange(count))[:, np.append(ring, ring + 4)].reshape(-1, 3)
+    indices = welded(corners)
+    points = np.empty((indices.max() + 1, 3))
+    points[indices] = corners
+    kinds, offsets = np.full(count, Kind.HEXAHEDRON), 8 * np.arange(count + 1)
+    no_faces = np.zeros_like(offsets), offsets[:1], indices[:0]
+    return Polyhedra(points, kinds, offsets, indices, *no_faces, layer=geometry.layer)
 
 
 def _corners(geometry: Layered) -> tuple[FloatArray, IntArray]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats, as_points
 from geonb.errors import InputError, warn
+from geonb.grids.corner_point import CornerPoint
 from geonb.grids.lattice import Lattice, make_lattice
 from geonb.grids.layered import Layered, stack_flat
 from geonb.grids.meshing import Boundary, triangular_plan, voronoi_plan
@@ -312,6 +313,8 @@ class Grid:
         kind = "Cartesian" if self.lattice else "polygonal" if self.dim == 2 else "polyhedral"
         if isinstance(self.geometry, Layered) and self.dim == 3:
             kind = "prismatic"
+        if isinstance(self.geometry, CornerPoint):
+            kind = "corner-point"
         text = f"{self.n_cells:,} {kind} cells"
         if not self._active.all():
             text += f" ({self._active.sum():,} active)"

@@ -53,3 +53,11 @@ def spans(values: FloatArray, offsets: IntArray) -> tuple[FloatArray, FloatArray
     low[filled] = np.minimum.reduceat(values, offsets[:-1][filled])
     high[filled] = np.maximum.reduceat(values, offsets[:-1][filled])
     return low, high
+
+
+def welded(points: FloatArray) -> IntArray:
+    """A number for each point, shared by points at the same place."""
+    order = np.lexsort(points.T)
+    numbers = np.empty(len(points), np.int64)
+    numbers[order] = offsets_of((points[order[1:]] != points[order[:-1]]).any(axis=1))
+    return numbers

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, in_space
+from geonb.grids.corner_point import RING, CornerPoint
 from geonb.grids.grid import Grid
 from geonb.grids.layered import Layered
 from geonb.grids.polyhedra import Polyhedra
-from geonb.grids.ragged import offsets_of, owners, successors, take_rows
+from geonb.grids.ragged import owners, successors, take_rows, welded
 from geonb.grids.tessellation import Tessellation
 
 Indices = NDArray[np.signedinteger[Any]]
@@ -68,11 +69,13 @@ class Skinner:
     def __init__(self, grid: Grid) -> None:
         geometry = grid.geometry
         self._grid = grid
-        self._faces = (
-            _Solids(geometry)
-            if isinstance(geometry, Polyhedra)
-            else _Prisms(geometry if isinstance(geometry, Layered) else geometry.layered)
-        )
+        self._faces: _Solids | _Pillars | _Prisms
+        if isinstance(geometry, Polyhedra):
+            self._faces = _Solids(geometry)
+        elif isinstance(geometry, CornerPoint):
+            self._faces = _Pillars(geometry)
+        else:
+            self._faces = _Prisms(geometry if isinstance(geometry, Layered) else geometry.layered)
 
     def __call__(self, shown: BoolArray) -> Skin:
         return self._faces.skin(shown & self._grid.active)
@@ -96,7 +99,7 @@ class _Prisms:
     def _beyond(self) -> IntArray:
         """The polygon across each side of each polygon, or -1."""
         plan = self.geometry.tessellation
-        start = _welded(plan.vertices)[plan.indices]
+        start = welded(plan.vertices)[plan.indices]
         end = start[successors(plan.offsets)]
         keys, wanted = start * len(plan.vertices) + end, end * len(plan.vertices) + start
         order = np.argsort(keys)
@@ -158,6 +161,48 @@ def _runs(shown: BoolArray, surfaces: FloatArray) -> tuple[FloatArray, FloatArra
 
 
 @dataclass(frozen=True, eq=False)
+class _Pillars:
+    """A face is hidden by a neighbour along i, j or k that has the same four corners."""
+
+    geometry: CornerPoint
+
+    @cached_property
+    def _joined(self) -> list[BoolArray]:
+        """Along k upward, j and i: whether a cell's far face is the next cell's near one."""
+        z = self._upward(self.geometry.heights.reshape(-1, 2, 2, 2))
+        pairs = [
+            (z[:-1, :, :, 1], z[1:, :, :, 0]),
+            (z[:, :-1, :, :, 1], z[:, 1:, :, :, 0]),
+            (z[:, :, :-1, :, :, 1], z[:, :, 1:, :, :, 0]),
+        ]
+        return [(far == near).all(axis=(-1, -2)) for far, near in pairs]
+
+    def _upward(self, values: NDArray[Any]) -> NDArray[Any]:
+        stack = values.reshape(*self.geometry.shape[::-1], *values.shape[1:])
+        return stack[:: -1 if self.geometry.top_first else 1]
+
+    def skin(self, shown: BoolArray) -> Skin:
+        here, numbers = self._upward(shown), self._upward(np.arange(len(shown)))
+        quads, owner = [], []
+        for axis, joined in enumerate(self._joined):
+            before, after = ((slice(None),) * axis + (part,) for part in (np.s_[:-1], np.s_[1:]))
+            for side, (own, other) in enumerate([(after, before), (before, after)]):
+                bare = here.copy()
+                bare[own] &= ~(joined & here[other])
+                ring = np.arange(8).reshape(2, 2, 2).take(side, axis).ravel()[RING]
+                turn = self.geometry.handedness * (-1) ** (axis + side + 1)
+                owner.append(numbers[bare])
+                quads.append(self.geometry.corners(owner[-1])[:, ring[::turn]])
+        corners = np.concatenate(quads).reshape(-1, 3)
+        nodes = welded(corners)
+        points = np.empty((nodes.max(initial=-1) + 1, 3))
+        points[nodes] = corners
+        triangles = nodes.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3).astype(np.int32)
+        kept = (triangles != triangles[:, [1, 2, 0]]).all(axis=1)
+        return Skin(points, triangles[kept], np.repeat(np.concatenate(owner), 2)[kept])
+
+
+@dataclass(frozen=True, eq=False)
 class _Solids:
     geometry: Polyhedra
 
@@ -165,7 +210,7 @@ class _Solids:
     def _sharing(self) -> tuple[IntArray, IntArray]:
         """Each face's cell, and a number that faces with the same corners share."""
         points, cell_faces, offsets, indices = self.geometry.faces
-        tags = np.random.default_rng(0).integers(2**63, size=len(points))[_welded(points)]
+        tags = np.random.default_rng(0).integers(2**63, size=len(points))[welded(points)]
         sums = np.add.reduceat(tags[indices], offsets[:-1])
         return owners(cell_faces), np.unique(sums, return_inverse=True)[1]
 
@@ -192,14 +237,6 @@ def _triangulate(points: FloatArray, offsets: IntArray, rings: Indices) -> Indic
     flat = np.take_along_axis(corners, (axis[face, None] + [1, 2]) % 3, axis=1)
     flat[:, 0] *= np.sign(normals[np.arange(len(axis)), axis])[face]
     return rings[Tessellation(flat, offsets, np.arange(len(rings))).triangles]
-
-
-def _welded(points: FloatArray) -> IntArray:
-    """A number for each point, shared by points at the same place."""
-    order = np.lexsort(points.T)
-    numbers = np.empty(len(points), np.int64)
-    numbers[order] = offsets_of((points[order[1:]] != points[order[:-1]]).any(axis=1))
-    return numbers
 
 
 def _renumber(indices: Indices, count: int) -> tuple[IntArray, Indices]:

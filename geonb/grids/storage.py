@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geonb.grids.corner_point import CornerPoint
 from geonb.grids.lattice import Lattice, make_lattice
 from geonb.grids.layered import Layered
 from geonb.grids.polyhedra import Polyhedra
 from geonb.grids.tessellation import Tessellation
 
 Arrays = dict[str, NDArray[Any]]
-Geometry = Lattice | Layered | Polyhedra
+Geometry = Lattice | Layered | Polyhedra | CornerPoint
 
 
 def pack(geometry: Geometry) -> Arrays:
@@ -21,6 +22,10 @@ def pack(geometry: Geometry) -> Arrays:
     if isinstance(geometry, Lattice):
         names = ("shape", "spacing", "origin")
         return {name: np.array(getattr(geometry, name)) for name in names}
+    if isinstance(geometry, CornerPoint):
+        names = ("pillars", "heights", "used")
+        flag = {"top_first": np.array([geometry.top_first])}
+        return {name: getattr(geometry, name) for name in names} | flag
     if isinstance(geometry, Polyhedra):
         parts = {field.name: getattr(geometry, field.name) for field in fields(geometry)}
         return {name: array for name, array in parts.items() if array is not None}
@@ -40,6 +45,9 @@ def pack(geometry: Geometry) -> Arrays:
 def unpack(arrays: Mapping[str, NDArray[Any]]) -> Geometry:
     if "shape" in arrays:
         return make_lattice(arrays["shape"], arrays["spacing"], arrays["origin"])
+    if "pillars" in arrays:
+        top_first = bool(arrays["top_first"][0])
+        return CornerPoint(arrays["pillars"], arrays["heights"], arrays["used"], top_first)
     if "kinds" in arrays:
         parts = [arrays[field.name] for field in fields(Polyhedra) if field.name != "layer"]
         return replace(Polyhedra(*parts), layer=arrays.get("layer"))

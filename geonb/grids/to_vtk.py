@@ -5,7 +5,8 @@ import pyvista
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
 from geonb.arrays import FloatArray, IntArray, in_space
-from geonb.grids.extrusion import as_polyhedra
+from geonb.grids.corner_point import CornerPoint
+from geonb.grids.extrusion import as_hexahedra, as_polyhedra
 from geonb.grids.lattice import Lattice
 from geonb.grids.layered import Layered
 from geonb.grids.ragged import Rows
@@ -23,6 +24,8 @@ def make_mesh(geometry: Geometry) -> pyvista.UnstructuredGrid:
         if geometry.dim == 2:
             return _flat_mesh(geometry.tessellation)
         geometry = as_polyhedra(geometry)
+    if isinstance(geometry, CornerPoint):
+        geometry = as_hexahedra(geometry)
     indices = geometry.indices
     if pyvista.vtk_version_info < (9, 7):  # Until then a wedge's base turned the other way.
         starts = geometry.offsets[:-1][geometry.kinds == Kind.WEDGE, None]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from geonb.errors import InputError, check_choice
 from geonb.grids import Grid
+from geonb.io.grdecl_export import grdecl_files
 from geonb.io.meshes import vtu_files
 from geonb.io.modflow_export import modflow_files
 from geonb.io.realizations import Writers, cell_variables
@@ -15,16 +16,18 @@ from geonb.io.realizations import Writers, cell_variables
 FORMATS: dict[str, Callable[[xr.Dataset, Grid], Writers]] = {
     "vtu": vtu_files,
     "modflow6": modflow_files,
+    "grdecl": grdecl_files,
 }
 
 
 def export(
     ensemble: xr.Dataset, grid: Grid, to: str, output: str | Path, overwrite: bool = False
 ) -> list[Path]:
-    """Write each realization into the folder ``output``, as ``"vtu"`` or ``"modflow6"``.
+    """Write each realization into the folder ``output``, as "vtu", "modflow6" or "grdecl".
 
-    One realization is loaded at a time. Values keep their units and all their digits; inactive
-    cells get 0. Returns the files, which appear only once all of them are complete.
+    One realization is loaded at a time. Values keep all their digits, and their units except in
+    GRDECL, which has its own. Inactive cells get 0. Returns the files, which appear only once all
+    of them are complete.
     """
     check_choice("to", to, FORMATS)
     if "realization" not in ensemble.dims:

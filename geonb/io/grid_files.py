@@ -5,6 +5,9 @@ from pathlib import Path
 
 from geonb.grids import Grid
 from geonb.io.discretization import build_grid
+from geonb.io.eclipse_model import EclipseModel, build_corner_grid
+from geonb.io.egrid import read_egrid
+from geonb.io.grdecl import read_deck
 from geonb.io.meshes import read_mesh
 from geonb.io.modflow_binary import read_grb
 from geonb.io.modflow_text import read_package
@@ -12,15 +15,25 @@ from geonb.io.text import read_bytes
 
 
 def read_grid(path: str | Path) -> Grid:
-    """Read a MODFLOW 6 DIS or DISV grid, as text or ``.grb``, or any mesh that PyVista reads.
+    """Read GRDECL, EGRID, MODFLOW 6 DIS or DISV as text or ``.grb``, or a mesh that PyVista reads.
 
-    Cells keep the file's order, inactive ones included, and are in world coordinates. The parts of
-    a multiblock mesh follow one another.
+    Cells keep the file's order, inactive ones included, and are in world coordinates with z up.
+    Cell properties go to ``grid.cell_data``. The parts of a multiblock mesh follow one another.
     """
     path = Path(path)
     suffix, start = path.suffix.lower(), read_bytes(path, 65536)
     if suffix == ".grb" or start.startswith(b"GRID DIS"):
         return build_grid(read_grb(path), path.name)
-    if suffix in (".dis", ".disv", ".disu") or re.search(rb"(?im)^\s*begin\s+dimensions", start):
+    if suffix in (".egrid", ".fegrid") or b"FILEHEAD" in start[:16]:
+        return build_corner_grid(read_egrid(path, EclipseModel()), path.name)
+    if suffix in (".dis", ".disv", ".disu") or _has_line(start, rb"begin\s+dimensions"):
         return build_grid(read_package(path), path.name)
+    if suffix in (".grdecl", ".data", ".inc") or _has_line(start, rb"(specgrid|dimens|runspec)\s"):
+        return build_corner_grid(read_deck(path), path.name)
     return read_mesh(path)
+
+
+def _has_line(start: bytes, pattern: bytes) -> bool:
+    """Whether a line starts so, whatever the encoding and the line ends."""
+    plain = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").replace(b"\r", b"\n")
+    return bool(re.search(rb"(?im)^[ \t]*" + pattern, plain))

@@ -23,6 +23,7 @@ from geonb.io.realizations import (
     realization_tags,
     safe_names,
     tensors,
+    write_lines,
 )
 
 _CONDUCTIVITY_NAMES = ("k", "hk", "conductivity", "hydraulic_conductivity", "permeability")
@@ -42,13 +43,13 @@ def modflow_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
     stems = safe_names(dict.fromkeys([*conductivities, *others]))
 
     def write_array(variable: xr.DataArray, position: int, path: Path) -> None:
-        _write(path, map(repr, cell_values(variable, position, grid)[order].tolist()))
+        write_lines(path, map(repr, cell_values(variable, position, grid)[order].tolist()))
 
-    files: Writers = {f"grid.{model.kind}": partial(_write, lines=_grid_package(model))}
+    files: Writers = {f"grid.{model.kind}": partial(write_lines, lines=_grid_package(model))}
     for position, tag in enumerate(realization_tags(ensemble)):
         for name, parts in conductivities.items():
             lines = _npf_package(parts, position, grid, model, order)
-            files[f"{stems[name]}_{tag}.npf"] = partial(_write, lines=lines)
+            files[f"{stems[name]}_{tag}.npf"] = partial(write_lines, lines=lines)
         for name, variable in others.items():
             files[f"{stems[name]}_{tag}.txt"] = partial(write_array, variable, position)
     return files
@@ -68,11 +69,6 @@ def _check_conductivities(conductivities: Mapping[str, Mapping[str, xr.DataArray
                 "conductivity. For water at 20 °C, 1 mD is about 8.3e-4 m/d: set FACTOR in the "
                 "K, K22 and K33 arrays."
             )
-
-
-def _write(path: Path, lines: Iterable[str]) -> None:
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        file.writelines(line + "\n" for line in lines)
 
 
 def _block(name: str, *parts: Iterable[str]) -> Iterator[str]:

@@ -79,3 +79,8 @@ def cell_values(variable: xr.DataArray, position: int, grid: Grid) -> NDArray[An
         )
     values = np.where(grid.active, values, 0)
     return values.astype(np.int32) if variable.name == "facies" else values
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(line + "\n" for line in lines)
