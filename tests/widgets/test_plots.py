@@ -80,3 +80,12 @@ def test_a_row_of_every_plot_links_to_no_stylesheet():
 def test_mismatched_lengths_are_refused():
     with pytest.raises(InputError, match=r"x has shape \(2,\) but y has \(3,\)"):
         plots.curves({"a": ([1, 2], [1, 2, 3])}, x="x", y="y")
+
+
+def test_each_direction_shows_the_models_range_along_it():
+    points = np.random.default_rng(0).uniform(0, 100, (300, 2))
+    sample = geonb.experimental_variogram(points, points[:, 0], azimuth=[0, 90], tolerance=1)
+    model = geonb.Variogram(geonb.Exponential(1, (60, 20)))
+    curves = plots.variogram(sample, model).traverse(specs=[hv.Curve])
+    for curve, reach in zip(curves, (60, 20), strict=True):
+        assert curve["y"] == pytest.approx(1 - np.exp(-3 * curve["x"] / reach), abs=0.005)

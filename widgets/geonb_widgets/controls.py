@@ -1,5 +1,6 @@
 """Controls and bare figures that the widgets share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import panel as pn
@@ -59,6 +60,12 @@ class StudyText:
         )
         self.copy = button("Copy for a study file")
         self.copy.js_on_click(args={"box": self.box}, code=_COPY)
+
+
+def lift(renderers: Iterable[Any]) -> None:
+    """Draw on Bokeh's upper canvas, which repaints without the slow axes but does not clip."""
+    for renderer in renderers:
+        renderer.level = "overlay"
 
 
 def bare_figure(

@@ -23,7 +23,7 @@ _KEYS = {
     "fan": "Dark band, P25 to P75; light band, P10 to P90; line, the mean.",
     "members": "Up to 200 members, with the chosen one in bold.",
 }
-_OBSERVED = " Diamond, an observation ± its error: covered if that reaches P10 to P90."
+_OBSERVED = "<br>Diamond, an observation ± its error: covered if that reaches P10 to P90."
 _MOST_PANELS = 12
 _MOST_OPTIONS = 500
 

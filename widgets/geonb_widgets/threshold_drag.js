@@ -25,7 +25,9 @@ function move({line, turning}) {
     offset[line] = Math.round(100 * Math.max(-most, Math.min(most, along(angle[line])))) / 100
   }
   const cos = Math.cos(angle[line] * DEGREE), sin = Math.sin(angle[line] * DEGREE)
-  for (const [end, run] of [["0", -2 * extent], ["1", 2 * extent], ["", arm]]) {
+  const meeting = (start, slope) => [-extent, extent].map((side) => (side - start) / slope).sort((a, b) => a - b)
+  const across = meeting(offset[line] * cos, -sin), up = meeting(offset[line] * sin, cos)
+  for (const [end, run] of [["0", Math.max(across[0], up[0])], ["1", Math.min(across[1], up[1])], ["", arm]]) {
     lines.data["x" + end][line] = offset[line] * cos - run * sin
     lines.data["y" + end][line] = offset[line] * sin + run * cos
   }

@@ -10,7 +10,7 @@ from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, CustomJS, FixedTicker, LinearColorMapper, Range1d
 
 from geonb.facies import TruncationRule
-from geonb_widgets.controls import bare_figure
+from geonb_widgets.controls import bare_figure, lift
 from geonb_widgets.plots.look import INK, facies_colors, plain
 from geonb_widgets.threshold_scene import Latent, Scene
 
@@ -37,8 +37,11 @@ class Figures:
         self._sources = {name: ColumnDataSource(name=name) for name in _SOURCES}
         self._colors = LinearColorMapper(palette=["white"], low=-0.5, high=0.5)
         self._plane, self._shares = self._rule_figure(), self._shares_figure()
-        top = row(self._plane, self._map_figure(unit), styles={"flex-wrap": "wrap"})
+        plan = self._map_figure(unit)
+        top = row(self._plane, plan, styles={"flex-wrap": "wrap"})
         self.layout = column(top, self._shares)
+        for plot in self._plane, plan, self._shares:
+            lift(plot.renderers)
         script = Path(__file__).with_name("threshold_drag.js").read_text(encoding="utf-8")
         drag = CustomJS(args=self._sources, code=script, module=False)
         for event in "panstart", "pan", "panend":
@@ -142,7 +145,12 @@ class Figures:
             "number": np.arange(1, len(angles) + 1).astype(str),
         }
         cos, sin = rule.normals.T
-        for end, run in ("0", -2 * EXTENT), ("1", 2 * EXTENT), ("", ARM):
+        with np.errstate(divide="ignore", invalid="ignore"):  # where each line meets the frame
+            sides = np.array([[-EXTENT], [EXTENT]])
+            runs = np.sort([(offsets * cos + sides) / sin, (sides - offsets * sin) / cos], axis=1)
+        first, last = runs[:, 0].max(axis=0), runs[:, 1].min(axis=0)
+        for end, run in ("0", np.where(first < last, first, np.nan)), ("1", last), ("", ARM):
+            run = np.where(np.isfinite(run), run, np.nan)
             data |= {f"x{end}": offsets * cos - run * sin, f"y{end}": offsets * sin + run * cos}
         tags = [{"table": rule.table.tolist(), "extent": EXTENT, "arm": ARM}]
         self._sources["lines"].update(data=data, tags=tags)

@@ -69,11 +69,11 @@ class Scene:
 
     @property
     def on_map(self) -> BoolArray:
-        if not len(self.wells) or not has_depth(self.wells):
-            return np.ones(len(self.wells), bool)
-        return np.asarray(
-            abs(self.wells[:, 2] - self.level) <= vertical_sampling(self.wells)[0] / 2
-        )
+        low, high = self.grid.bounds
+        inside = ((low <= self.wells[:, :2]) & (self.wells[:, :2] <= high)).all(axis=1)
+        if len(self.wells) and has_depth(self.wells):
+            inside &= abs(self.wells[:, 2] - self.level) <= vertical_sampling(self.wells)[0] / 2
+        return np.asarray(inside)
 
     def realize(self, variograms: tuple[Variogram, ...], honoured: TruncationRule | None) -> Latent:
         """The fields, conditioned so that the rule ``honoured`` gives the data their facies."""

@@ -15,7 +15,7 @@ from geonb.arrays import FloatArray
 from geonb.fields import GaussianField
 from geonb.geostat import Variogram
 from geonb.geostat.experimental import ExperimentalVariogram, VariogramMap
-from geonb_widgets.controls import bare_figure
+from geonb_widgets.controls import bare_figure, lift
 from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, SEQUENTIAL, dress
 from geonb_widgets.plots.models import marker_sizes, model_curve
 
@@ -45,6 +45,10 @@ def preview(model: Variogram, window: float, dim: int, seed: int) -> FloatArray:
     return GaussianField(model, seed)(points).reshape(_PIXELS, _PIXELS)
 
 
+def _within(values: FloatArray, limit: float) -> list[float]:
+    return list(np.where(abs(values) <= limit, values, np.nan).tolist())
+
+
 class Curves:
     """Gamma against lag, over the number of pairs at each lag."""
 
@@ -55,7 +59,7 @@ class Curves:
         self._plot = plot = bare_figure(name, "", "Variogram γ", (width, 200))
         plot.update(x_range=Range1d(), y_range=Range1d())
         plot.xaxis.visible = False
-        plot.multi_line("xs", "ys", source=self._lines, color="color", line_width=2)
+        lift([plot.multi_line("xs", "ys", source=self._lines, color="color", line_width=2)])
         look = {"size": "size", "color": "color", "alpha": 0.8, "legend_field": "name"}
         dots = plot.scatter("lag", "gamma", source=self._dots, **look)
         plot.legend.location = "bottom_right"
@@ -92,7 +96,7 @@ class Curves:
         curves = [model_curve(part, model) for _, part, _ in self._parts]
         self._lines.data = {
             "xs": [lags.tolist() for lags, _ in curves],
-            "ys": [gamma.tolist() for _, gamma in curves],
+            "ys": [_within(gamma, self._plot.y_range.end) for _, gamma in curves],
             "color": [color for _, _, color in self._parts],
         }
 
@@ -139,6 +143,7 @@ class Maps:
         scores = LinearColorMapper(palette=DIVERGING, low=-3, high=3)
         plan.image("image", 0, 0, window, window, source=self._field, color_mapper=scores)
         plan.add_layout(ColorBar(color_mapper=scores, title="Standard deviations"), "right")
+        lift([*self._map.renderers[1:], *plan.renderers])
         self.layout = row(dress(self._map), dress(plan), styles=_WRAP)
 
     def paint(self, picture: Picture) -> None:
@@ -154,13 +159,13 @@ class Maps:
             self._scale.high = 1.5 * estimate.variance
             for span in self._map.x_range, self._map.y_range:
                 span.update(start=-reach, end=reach)
-        turn = np.linspace(0, 2 * np.pi, 61)
+        turn = np.linspace(0, 2 * np.pi, 181)
         rings = [
             np.linalg.solve(s.transform(2), [np.cos(turn), np.sin(turn)]) for s in model.structures
         ]
         self._rings.data = {
-            "xs": [r[0].tolist() for r in rings],
-            "ys": [r[1].tolist() for r in rings],
+            "xs": [_within(r[0], self._map.x_range.end) for r in rings],
+            "ys": [_within(r[1], self._map.y_range.end) for r in rings],
         }
         field = self._preview(model) / np.sqrt(estimate.variance)
         self._field.data = {"image": [field.astype(np.float32)]}

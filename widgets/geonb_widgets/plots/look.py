@@ -39,7 +39,8 @@ TICK_TEXT = """const size = Math.abs(tick), short = Number(tick.toPrecision(10))
 const largest = Math.max(...ticks.map(Math.abs))
 if (size < 1e-12 * largest && Math.min(...ticks) <= 0) return "0"
 return (size >= 1e7 || size < 1e-4 ? short.toExponential() : String(short)).replace(/-/g, "−")"""
-_LOG_TICKS = """const {start, end} = cb_data, low = Math.min(start, end), high = Math.max(start, end)
+_LOG_TICKS = """const {start, end} = cb_data
+const low = Math.min(start, end), high = Math.max(start, end)
 const decades = Math.log10(high / low), ticks = []
 if (!(decades > 0 && isFinite(decades))) return ticks
 if (decades < 0.7) {
@@ -48,7 +49,8 @@ if (decades < 0.7) {
   for (let n = Math.ceil(low / step); n * step <= high; n++) ticks.push(n * step)
   return ticks
 }
-const marks = decades < 1.8 ? [1, 2, 5] : decades < 2.8 ? [1, 3] : [1], skip = Math.ceil(decades / 6)
+const marks = decades < 1.8 ? [1, 2, 5] : decades < 2.8 ? [1, 3] : [1]
+const skip = Math.ceil(decades / 6)
 for (let power = skip * Math.floor(Math.log10(low) / skip); 10 ** power <= high; power += skip)
   ticks.push(...marks.map((mark) => mark * 10 ** power))
 return ticks.filter((tick) => tick >= low && tick <= high)"""

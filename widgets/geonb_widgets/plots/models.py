@@ -18,11 +18,10 @@ from geonb_widgets.plots.look import INK, PALETTE, Figure, facies_colors, plain,
 
 
 def model_curve(part: ExperimentalVariogram, model: Variogram) -> tuple[FloatArray, FloatArray]:
-    """What ``model`` gives one direction's bins, at lags from zero to the last of them."""
+    """``model`` over the azimuths of one direction's pairs, from lag zero to the last bin."""
     lags = np.linspace(1e-6, 1.05, 100) * part.lags.max()
-    nearest = np.abs(lags[:, None] - part.lags).argmin(axis=1)
-    fan = part.fan()[nearest] * (lags / part.lags[nearest].clip(1e-300))[:, None, None]
-    return lags, model(fan).mean(axis=1)
+    fan = np.average(part.fan() / part.lags.clip(1e-300)[:, None, None], 0, part.pairs)
+    return lags, model(lags[:, None, None] * fan).mean(axis=1)
 
 
 def marker_sizes(pairs: ArrayLike) -> FloatArray:
