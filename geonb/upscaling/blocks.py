@@ -70,7 +70,8 @@ class Fabric:
         wanted = settings.resolution * size / self.shortest
         share = 1.0
         while True:
-            shape = np.maximum(np.ceil(share * wanted - 1e-9), _LEAST_VOXELS)
+            # A design keeps six digits of a size, which must not add a voxel to a round number.
+            shape = np.maximum(np.ceil(share * wanted * (1 - 1e-5)), _LEAST_VOXELS)
             if shape.prod() <= settings.voxels:
                 return shape.astype(np.int64), share < 1
             share *= 0.98
