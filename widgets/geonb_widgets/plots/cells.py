@@ -49,7 +49,7 @@ def outline(
             logz=True,
             size=9,
             colorbar=values is not None,
-            colorbar_opts={"title": plain(label)},
+            clabel=plain(label),
         )
     reach = 1.15 * float(np.abs(ring).max())
     return styled(
