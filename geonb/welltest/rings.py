@@ -23,7 +23,8 @@ _CORNERS = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 class Ellipse:
     """Rings ``ratio`` times as long towards ``azimuth`` as across.
 
-    Each keeps the area of its circle, as drainage does in an anisotropic medium.
+    Each keeps the area of its circle, as drainage does in an anisotropic medium. Where one
+    leaves the grid, the part inside stands for it.
     """
 
     ratio: float = 1.0
@@ -49,7 +50,8 @@ class Ellipse:
     @property
     def transform(self) -> FloatArray:
         """The matrix that turns these rings into circles, and keeps areas."""
-        return principal_axes(self.azimuth, dim=2) * self.ratio ** np.array([[-0.5], [0.5]])
+        stretch: FloatArray = self.ratio ** np.array([[-0.5], [0.5]])
+        return principal_axes(self.azimuth, dim=2) * stretch
 
 
 CIRCLE = Ellipse()

@@ -60,7 +60,7 @@ def fit_theis(observations: Sequence[tuple[float, Transient]], rate: float) -> T
                 for r, each in observations
             ]
         )
-        amplitude = max(shape @ changes, 0) / max(shape @ shape, 1e-300)
+        amplitude = max(float(shape @ changes), 0) / max(float(shape @ shape), 1e-300)
         return float(np.sqrt(np.mean((amplitude * shape - changes) ** 2))), float(amplitude)
 
     arrival = min(np.log(r**2 / each.times[-1]) for r, each in observations)

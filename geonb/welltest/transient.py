@@ -52,7 +52,7 @@ def bourdet_derivative(times: FloatArray, values: FloatArray, smoothing: float) 
         slopes = (values - values[left]) / before * after + (
             values[right] - values
         ) / after * before
-    return np.where(whole, slopes / (before + after), chord)
+    return np.asarray(np.where(whole, slopes / (before + after), chord))
 
 
 @dataclass(frozen=True, eq=False, init=False)

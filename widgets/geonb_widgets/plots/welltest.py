@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import holoviews as hv
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -68,14 +69,16 @@ def match(
 ) -> Figure:
     """A test's permeabilities as points, and named ``(times,)`` or ``(members, times)`` lines."""
     times = test.times / _size("time_unit", time_unit, _TIMES)
-    return curves(
-        {name: (times, np.asarray(values) / units.mD) for name, values in predicted.items()},
+    figure = curves(
+        {name: (times, np.squeeze(values) / units.mD) for name, values in predicted.items()},
         points={"Test": (times, test.permeabilities / units.mD)},
         x=f"Elapsed time ({time_unit})",
         y="Instantaneous permeability (mD)",
         title=title,
         logx=True,
     )
+    # Ensembles here are small, so their lines can be stronger than those of a cloud of members.
+    return figure.opts(hv.opts.Curve(alpha=0.7, line_width=1.5))
 
 
 def maps(
