@@ -17,7 +17,8 @@ from geonb.welltest.energy import Field
 from geonb.welltest.inputs import constrain
 
 CASE = sagar.TABLE_5_1
-SWAPS = 200_000
+SWAPS = 50_000
+RNG = np.random.default_rng(1)
 
 
 def make_field(side: int) -> Field:
@@ -31,9 +32,8 @@ def make_field(side: int) -> Field:
 
 def swap(field: Field) -> None:
     """Partners from anywhere, the hardest case for the caches. Random numbers are counted too."""
-    rng = np.random.default_rng(1)
-    picks, jumps = field.propose(rng, SWAPS, field.n_free)
-    field.swap(np.ones(2), picks, jumps, 1e-3 * rng.standard_exponential(SWAPS))
+    picks, jumps = field.propose(RNG, SWAPS, field.n_free)
+    field.swap(np.ones(2), picks, jumps, 1e-3 * RNG.standard_exponential(SWAPS))
 
 
 def compare_swaps() -> None:
@@ -44,11 +44,11 @@ def compare_swaps() -> None:
     works = {
         "small": lambda: swap(small),
         "large": lambda: swap(large),
-        "numpy": lambda: [small.constraints.energies(values) for _ in range(100)],
+        "numpy": lambda: [small.constraints.energies(values) for _ in range(20)],
     }
-    times = best_times(works, rounds=7)
+    times = best_times(works, rounds=30)
     work = "One annealing swap, 115×115, 40 lags, 12 times"
-    print_ratio(work, times["small"] / SWAPS, "numpy, from scratch", times["numpy"] / 100, 300)
+    print_ratio(work, times["small"] / SWAPS, "numpy, from scratch", times["numpy"] / 20, 300)
     growth = times["large"] / times["small"]
     print(
         f"| One swap, 364×364 | {times['large'] / SWAPS:.3g} s | the same on 115×115 | "

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
@@ -143,14 +144,14 @@ def _unit(
     table: pd.DataFrame, label: str, given: float | str | None, key: str, sizes: Mapping[str, float]
 ) -> float:
     """The size in SI of a column's unit. The header's is used if none is given."""
-    text = f"{label} {table.attrs['units'].get(label, '')}".casefold()
-    words = re.findall(r"[^\s_()\[\],]+", text)
-    # On its own, a letter is a symbol: s for drawdown, h for head.
-    stated = words[-1] if words and words[-1] in sizes and len("".join(words)) > 1 else None
+    named = {_last_word(label), _last_word(f"in {table.attrs['units'].get(label, '')}")} & set(
+        sizes
+    )
+    stated = min(named) if len({sizes[name] for name in named}) == 1 else None
     file = table.attrs["file"]
     if given is None:
         if stated is None:
-            raise InputError(f"{file} does not state the unit of {label!r}. Give `{key}`.")
+            raise InputError(f"{file} does not state one known unit for {label!r}. Give `{key}`.")
         return sizes[stated]
     if isinstance(given, str):
         if given.casefold() not in sizes:
@@ -165,6 +166,12 @@ def _unit(
     ):
         warn(f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed.")
     return given
+
+
+def _last_word(text: str) -> str:
+    # On its own, a letter is a symbol: s for drawdown, h for head.
+    words = re.findall(r"[^\s_()\[\],]+", unicodedata.normalize("NFKC", text).casefold())
+    return str(words[-1]) if len("".join(words)) > 1 else ""
 
 
 def _check_order(table: pd.DataFrame, name: str, clock: FloatArray, rows: IntArray) -> None:

@@ -15,6 +15,8 @@ from geonb.jit import fast_kernel
 
 Indices = NDArray[np.int32]
 
+_AHEAD = 64  # swaps
+
 
 class Layout(NamedTuple):
     """What no swap changes."""
@@ -64,11 +66,50 @@ def _set_level(
 
 
 @fast_kernel
+def _lag_energy(misfits: FloatArray, scales: FloatArray, changes: FloatArray) -> float:
+    total = 0.0
+    for lag in range(len(misfits)):
+        total += (misfits[lag] + scales[lag] * changes[lag]) ** 2
+    return float(np.sqrt(total))
+
+
+@fast_kernel
 def _test_energy(resistances: FloatArray, targets: FloatArray) -> float:
     total = 0.0
     for index in range(len(targets)):
         total += (1 / (resistances[index] * targets[index]) - 1) ** 2
     return float(np.sqrt(total))
+
+
+@fast_kernel
+def _reflect(rank: int, count: int) -> int:
+    """Into ``range(count)``. Mirrors at both ends keep a proposal symmetric."""
+    return -1 - rank if rank < 0 else min(rank, 2 * count - 1 - rank)
+
+
+@fast_kernel
+def _read_ahead(layout: Layout, sums: Sums, picks: IntArray, jumps: IntArray) -> float:
+    """Touch what the coming swaps will look up; the sum only keeps the loads from being dropped.
+
+    In a swap each look-up waits for the last, and on a large grid each misses the cache. In these
+    short loops the processor overlaps many.
+    """
+    total, cells = 0.0, np.empty(2 * len(picks), dtype=np.int64)
+    for swap in range(len(picks)):
+        cells[2 * swap] = layout.free[picks[swap]]
+    for swap in range(len(picks)):
+        new = _reflect(sums.ranks[cells[2 * swap]] + jumps[swap], len(layout.free))
+        cells[2 * swap + 1] = sums.holders[new]
+    for cell in cells:
+        rank = sums.ranks[cell]
+        total += layout.pool_levels[rank] + layout.pool_powers[rank] + sums.holders[rank]
+    for cell in cells:
+        total += layout.places[cell] + layout.cell_starts[cell]
+    for cell in cells:
+        entry = layout.cell_starts[cell]
+        if entry < len(layout.cell_rings):
+            total += layout.cell_rings[entry] + layout.cell_shares[entry]
+    return total
 
 
 @fast_kernel
@@ -92,25 +133,22 @@ def try_swaps(
     )
     ranks, holders, framed, misfits, means, ring_resistances, resistances, targets = sums
     changes, trial = np.zeros(len(offsets)), np.zeros(len(targets))
-    undo = np.zeros((2 * len(means), 3))
-    squares, kept, count = 0.0, 0, len(free)
-    for lag in range(len(offsets)):
-        squares += misfits[lag] ** 2
-    energy = weights[0] * np.sqrt(squares) + weights[1] * _test_energy(resistances, targets)
+    undo = np.zeros((2 * len(means) + 1, 3))
+    kept, energy = 0, weights[0] * _lag_energy(misfits, scales, changes)
+    energy += weights[1] * _test_energy(resistances, targets)
     for swap in range(len(picks)):
+        if swap % _AHEAD == 0:
+            coming = slice(swap, swap + _AHEAD)
+            undo[0, 0] = _read_ahead(layout, sums, picks[coming], jumps[coming])
         cell = free[picks[swap]]
-        old = ranks[cell]
-        # Reflection at both ends keeps the proposal symmetric.
-        new = old + jumps[swap]
-        new = -1 - new if new < 0 else min(new, 2 * count - 1 - new)
+        old = np.int64(ranks[cell])
+        new = _reflect(old + jumps[swap], len(free))
         other = holders[new]
         for index in range(len(trial)):
             trial[index] = resistances[index]
         touched = 0
         for turn in range(2 if two_point else 1):
-            here, gone, come = (
-                (cell, np.int64(old), new) if turn == 0 else (other, new, np.int64(old))
-            )
+            here, gone, come = (cell, old, new) if turn == 0 else (other, new, old)
             _set_level(framed, places[here], levels[come], offsets, changes)
             for entry in range(starts[here], starts[here + 1]):
                 ring = rings[entry]
@@ -122,10 +160,8 @@ def try_swaps(
                 means[ring], ring_resistances[ring] = mean, after
                 for index in range(spans[ring, 0], spans[ring, 1]):
                     trial[np.uint64(index)] += kernel[ring, np.uint64(index)] * (after - before)
-        squares = 0.0
-        for lag in range(len(offsets)):
-            squares += (misfits[lag] + scales[lag] * changes[lag]) ** 2
-        energies[swap, 0], energies[swap, 1] = np.sqrt(squares), _test_energy(trial, targets)
+        energies[swap, 0] = _lag_energy(misfits, scales, changes)
+        energies[swap, 1] = _test_energy(trial, targets)
         proposed = weights[0] * energies[swap, 0] + weights[1] * energies[swap, 1]
         if proposed - energy <= allowances[swap]:
             energy, kept = proposed, kept + 1

@@ -1,6 +1,11 @@
+import contextlib
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from geonb import GeonbWarning, InputError, units
 from geonb.io import read_well_test
@@ -56,6 +61,11 @@ def test_without_a_header_the_units_must_be_given(read):
         read(CLEAN, "h", "psi")
 
 
+def test_units_that_disagree_are_not_guessed(read):
+    with pytest.raises(InputError, match="Give `pressure_unit`"):
+        read("time (h),pressure (bar)\nh,psi\n" + ROWS)
+
+
 def test_a_build_up_counts_from_the_shut_in(read):
     content = "t (h),p (bar)\n9,101\n10,100\n10.5,102.25\n11.5,103\n14,103.75\n"
     with pytest.warns(GeonbWarning, match="1 readings from before"):
@@ -92,3 +102,12 @@ def test_doubtful_columns_must_be_chosen(read):
     with pytest.raises(InputError, match="Say which is `time`"):
         read(content, "h", "bar")
     assert_clean(read(content, "h", "bar", time=1, pressure=2))
+
+
+@given(st.data())
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, damage, data):
+    path = tmp_path_factory.getbasetemp() / "test.csv"
+    path.write_bytes(damage(CLEAN.encode(), data))
+    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+        transient = read_well_test(path)
+        assert np.isfinite([transient.times, transient.changes]).all()
