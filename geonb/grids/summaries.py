@@ -71,7 +71,7 @@ def _of(ordered: FloatArray, statistic: str) -> FloatArray:
     if statistic in QUANTILES:
         place = QUANTILES[statistic] * (count - 1)
         below, above = ordered[:, int(place)], ordered[:, min(int(place) + 1, count - 1)]
-        return below + place % 1 * (above - below)
+        return np.asarray(below + place % 1 * (above - below))
     code, longest, run = ordered[:, 0].copy(), np.ones(len(ordered)), np.ones(len(ordered))
     for column in range(1, count):
         run = 1 + run * (ordered[:, column] == ordered[:, column - 1])

@@ -1,6 +1,7 @@
 """Wells as short lines from the top of a grid downward."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from geonb.arrays import FloatArray, as_floats, as_points, in_space
 from geonb.errors import InputError
 from geonb.grids.grid import Grid
 
-Wells = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
+Wells: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 _MOST_BENDS = 12
 
 
@@ -70,4 +71,5 @@ def _thinned(points: FloatArray) -> FloatArray:
         return points[:1]
     ordered = points[np.argsort(-points[:, 2], kind="stable")]
     count = _MOST_BENDS if np.ptp(points[:, :2], axis=0).any() else 2
-    return ordered[np.linspace(0, len(points) - 1, min(count, len(points))).round().astype(int)]
+    kept = np.linspace(0, len(points) - 1, min(count, len(points))).round().astype(int)
+    return np.asarray(ordered[kept])

@@ -71,7 +71,7 @@ class GridInspector(Widget):
         count = self.grid.n_cells
         self._slow = count > _QUICK_CELLS or count * self._painter.realizations > _QUICK_VALUES
         self._detailed = False
-        self._scene = GridScene(sizing_mode="stretch_width", margin=(5, 10))
+        self._scene = GridScene()
         self._cuts = CutControls(self.grid, length)
         self._make_controls()
         self.param.watch(self._adopt, "value")
@@ -90,7 +90,9 @@ class GridInspector(Widget):
         last = self._painter.realizations - 1
         self._variable = pn.widgets.Select(label="Property", options=[*self._variables], width=194)
         self._statistic = pn.widgets.Select(label="Show", width=194, visible=last > 0)
-        self._member = pn.widgets.IntSlider(label="Realization", end=max(last, 1), visible=last > 0)
+        self._member: Any = pn.widgets.IntSlider(
+            label="Realization", end=max(last, 1), visible=last > 0
+        )
         self._member.param.update(width=190, margin=(5, 14, 5, 10), css_classes=["realization"])
         self._member.tooltips = False
         self._log = pn.widgets.Checkbox(label="Log colours", width=96, margin=(5, 0, 13, 10))
@@ -190,7 +192,7 @@ class GridInspector(Widget):
         return self._layout
 
     def _static_view(self) -> Any:
-        return GridScene(sizing_mode="stretch_width", margin=0, **self._painter.report(self.value))
+        return GridScene(self._painter.report(self.value))
 
 
 def _content(

@@ -68,7 +68,7 @@ class OmegaExplorer(Widget):
         middle = np.exp(np.log(atlas.sizes).mean(axis=0))
         compared = others[0] if others and isinstance(source, Mapping) else None
         self._good = OmegaView(first, atlas.nearest(middle), tuple(atlas.mix().tolist()), compared)
-        self._scene = OmegaScene(sizing_mode="stretch_width", margin=(5, 10))
+        self._scene = OmegaScene()
         self._make_controls(atlas.calibration.codes)
         self._go(self._good)
         self.param.watch(self._adopt, "value")
@@ -92,7 +92,7 @@ class OmegaExplorer(Widget):
         self._on(self._second, self._choose_calibrations)
         self._on(self._scene, self._choose_experiment, "chosen")
         colors = facies_colors(codes)
-        self._shares = [
+        self._shares: list[Any] = [
             pn.widgets.FloatSlider(
                 label=plain(self._content.facies_name(code)), bar_color=colors[code]
             )
@@ -183,9 +183,9 @@ class OmegaExplorer(Widget):
                 f"Only {name}": row for name, row in zip(names, np.eye(len(codes)), strict=True)
             }
         maps = self._content.maps(self._drawn(view), mixes)
-        scene = OmegaScene(experiments=self._experiments, maps=maps, chosen=self._chosen(view))
-        scene.param.update(sizing_mode="stretch_width", margin=0)
-        return scene
+        return OmegaScene(
+            {"experiments": self._experiments, "maps": maps, "chosen": self._chosen(view)}
+        )
 
 
 def _content(

@@ -1,5 +1,6 @@
 """Panel components whose scripts lie beside this file. They need no Python once drawn."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import ClassVar
 
@@ -11,7 +12,17 @@ def _read(*names: str) -> str:
     return "\n".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
 
 
-class GridScene(JSComponent):
+class _Scene(JSComponent):
+    __abstract = True
+    _stylesheets: ClassVar = [_read("scene.css")]
+
+    def __init__(self, packets: Mapping[str, object] | None = None) -> None:
+        """A scene that is given its packets stands alone, as in a report."""
+        margin = 0 if packets else (5, 10)
+        super().__init__(sizing_mode="stretch_width", margin=margin, **(packets or {}))
+
+
+class GridScene(_Scene):
     """Cells to orbit and pick. The texts are the packets of `GridContent`."""
 
     surface = param.String()
@@ -21,10 +32,9 @@ class GridScene(JSComponent):
     exaggeration = param.Number(default=1.0)
 
     _esm = _read("basics.js", "raster.js", "overlay.js", "panels.js", "scene.js")
-    _stylesheets: ClassVar = [_read("scene.css")]
 
 
-class OmegaScene(JSComponent):
+class OmegaScene(_Scene):
     """Maps of ω, and the charts of the chosen experiment. The texts are from `OmegaContent`."""
 
     experiments = param.String()
@@ -32,4 +42,3 @@ class OmegaScene(JSComponent):
     chosen = param.List(default=[0, 0], doc="The position of the calibration and its experiment.")
 
     _esm = _read("basics.js", "charts.js", "omega.js")
-    _stylesheets: ClassVar = [_read("scene.css")]
