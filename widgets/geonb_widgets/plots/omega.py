@@ -88,6 +88,7 @@ def error_curve(experiment: Experiment, *, title: str = "") -> Figure:
         y="RMS error of ln K",
         title=title,
         ylim=(0, None),
+        legend="top",  # the curves are high at the sides
     )
 
 
