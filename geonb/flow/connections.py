@@ -165,7 +165,7 @@ def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
         cells, halves, facing, directions = _prism_faces(grid.layered)
     else:
         raise InputError(
-            "Flow needs a Cartesian or layered grid, and this mesh has no layers. "
+            "Flow needs a Cartesian or layered grid, and this one has no layers of prisms. "
             "Build it with Grid.cartesian, voronoi, triangular or from_polygons."
         )
     if thickness is not None:

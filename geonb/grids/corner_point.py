@@ -12,6 +12,7 @@ from geonb.grids.boxes import box_axes, extruded_boxes
 from geonb.grids.pillar_kernels import bracket, flatten, place_between_pillars, stand_in_columns
 from geonb.grids.search import BoxTree, cross, tolerance
 from geonb.grids.sobol import mapped_points
+from geonb.grids.tessellation import Tessellation
 
 RING = [0, 1, 3, 2]  # a cell's four pillars, going round
 _CHUNK = 4096
@@ -80,6 +81,14 @@ class CornerPoint:
         """``(n, 4, 2)`` corners in plan, halfway between each cell's bottom and top."""
         return self.on_pillars(cells, (self.heights[cells, 0] + self.heights[cells, 1]) / 2)
 
+    def layer_plan(self, rank: int) -> Tessellation:
+        """The outlines of a layer's cells. Those not in use shrink to a point."""
+        cells = np.flatnonzero(self.layer == rank)
+        rings = self.outlines(cells)[:, RING[:: self.handedness]]
+        rings[~(self.used & self._solid)[cells]] = self.centers[self.used & self._solid][0, :2]
+        corners = np.arange(4 * len(cells) + 1)
+        return Tessellation(rings.reshape(-1, 2), corners[::4].copy(), corners[:-1])
+
     def _chunks(self) -> list[IntArray]:
         return np.array_split(np.arange(len(self.used)), 1 + len(self.used) // _CHUNK)
 
@@ -98,7 +107,7 @@ class CornerPoint:
     def _moments(self) -> tuple[FloatArray, FloatArray]:
         parts = [_integrate(self.corners(cells)) for cells in self._chunks()]
         volumes, centers = map(np.concatenate, zip(*parts, strict=True))
-        return self.handedness * volumes + 0.0, centers
+        return np.where(self._areas != 0, self.handedness * volumes + 0.0, 0.0), centers
 
     @property
     def volumes(self) -> FloatArray:
@@ -110,7 +119,7 @@ class CornerPoint:
 
     @cached_property
     def _solid(self) -> BoolArray:
-        return np.asarray(np.isfinite(self.volumes) & (self.volumes > 0) & (self._areas != 0))
+        return np.asarray(np.isfinite(self.volumes) & (self.volumes > 0))
 
     @cached_property
     def _trusted(self) -> BoolArray:

@@ -79,7 +79,7 @@ def _quantile(a: float, b: float, c: float, share: float) -> float:
 
 @fast_kernel
 def _spread(density: FloatArray, sums: FloatArray, points: FloatArray) -> None:
-    """The Knothe-Rosenblatt map of the unit cube. A pass an axis lets the points overlap in time."""
+    """The Knothe-Rosenblatt map of the unit cube. One pass an axis keeps the processor busy."""
     d, s = density, sums
     for k in range(9):
         s[k] = d[3 * k] + d[3 * k + 1] + d[3 * k + 2]

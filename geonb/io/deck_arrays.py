@@ -92,13 +92,13 @@ class DeckArrays:
         for record in text.records():
             record = [item.upper() for item in record] + [""]
             name, applied = record[EDITS[keyword]], keyword in (*_ARITHMETIC, "COPY")
-            if applied and any(record[2:8]):
-                box = self.box_of(record[2:8], keyword)
-            if not re.fullmatch(r"[A-Z][\w+-]*", name) or len(record) > 9 * applied > 0:
+            if not re.fullmatch(r"[A-Z][\w+-]*", name) or (applied and any(record[8:])):
                 raise InputError(
                     f"this is no record of {keyword}. End each with a slash, and the last with "
                     "another on a line of its own."
                 )
+            if applied and any(record[2:8]):
+                box = self.box_of(record[2:8], keyword)
             known = name in self.model.cells or _ROCK.fullmatch(name)
             if not self._followed(name) or not (known or applied):
                 continue

@@ -137,4 +137,5 @@ def obliquity(tensor: Mapping[str, FloatArray], directions: FloatArray) -> Float
         (xz * east + yz * north, first * z),
         (yz * east - xz * north, (x + y - first) * z),
     ]
-    return np.max([abs(term) / np.sqrt(np.where(by > 0, by, np.inf)) for term, by in terms], axis=0)
+    shares = [abs(term) / np.sqrt(np.where(by > 0, by, np.inf)) for term, by in terms]
+    return np.asarray(np.max(shares, axis=0))

@@ -211,8 +211,8 @@ def as_corner_points(grid: Grid) -> tuple[CornerPoint, IntArray]:
         plan = model.plan.vertices @ turning(model.rotation).T + model.origin
     else:
         raise InputError(
-            f"A GRDECL file numbers its cells by i, j and k, and {grid!r} has no such order. Export "
-            "to vtu or modflow6, or simulate on a Cartesian, MODFLOW DIS or corner-point grid."
+            f"A GRDECL file numbers its cells by i, j and k, and {grid!r} has no such order. "
+            "Export to vtu or modflow6, or simulate on a Cartesian, DIS or corner-point grid."
         )
     sides = np.stack([surfaces[1:], surfaces[:-1]], axis=-1)[..., None]
     heights = np.broadcast_to(sides, (nz, ny * nx, 2, 4)).reshape(-1, 2, 4)

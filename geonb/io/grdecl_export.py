@@ -33,6 +33,7 @@ _OBLIQUE = 0.2
 def grdecl_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
     """Flow stops at a keyword that it does not know, so each of those has a file of its own."""
     deck = _Deck(ensemble, grid)
+    # The space keeps a property called satnum apart from our own file of that name.
     stems = safe_names(["realization", "facies", "satnum", *(f"{name} " for name in deck.others)])
     unit = grid.source.get("length_units")
     files = {"grid": _grid_lines(deck.geometry, grid.active[deck.order], unit)}
@@ -42,10 +43,12 @@ def grdecl_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
         if deck.facies is not None:
             files[f"facies_{tag}"] = deck.plain("FACIES", deck.facies, position)
             files[f"satnum_{tag}"] = deck.regions(deck.facies, position)
-        for name, variable in deck.others.items():
+        for number, (name, variable) in enumerate(deck.others.items(), 1):
             # The prefix keeps a user's name from being a keyword such as INCLUDE or ACTNUM.
-            keyword = "P_" + re.sub("[^A-Z0-9]", "", name.upper())[:6]
-            files[f"{stems[f'{name} ']}_{tag}"] = deck.plain(keyword, variable, position)
+            keyword = (f"P{number}_" + re.sub("[^A-Z0-9]", "", name.upper()))[:8]
+            files[f"{stems[f'{name} ']}_{tag}"] = deck.plain(
+                keyword, variable.rename(name), position
+            )
     return {f"{stem}.grdecl": partial(write_lines, lines=lines) for stem, lines in files.items()}
 
 

@@ -27,7 +27,7 @@ def test_the_skin_encloses_the_volume_of_the_shown_cells(grid, share, request):
     shown[-1] = True
     skin = Skinner(grid)(shown)
     # A warped face, or a cap on a warped ring, can be split into triangles in several ways.
-    warped = request.node.callspec.params["grid"] in ("warped hexahedra", "voronoi polyhedra")
+    warped = request.node.callspec.params["grid"].startswith(("warped", "voronoi polyhedra"))
     measured = enclosed(skin) if grid.dim == 3 else normals(skin)[1][:, 2].sum()
     assert measured == pytest.approx(grid.volumes[shown].sum(), rel=0.05 if warped else 1e-7)
     assert shown[skin.cells].all()

@@ -89,3 +89,16 @@ def test_each_direction_shows_the_models_range_along_it():
     curves = plots.variogram(sample, model).traverse(specs=[hv.Curve])
     for curve, reach in zip(curves, (60, 20), strict=True):
         assert curve["y"] == pytest.approx(1 - np.exp(-3 * curve["x"] / reach), abs=0.005)
+
+
+@pytest.mark.parametrize("side", [2, 60], ids=["polygons", "raster"])
+def test_a_corner_point_layer_is_mapped_across_its_fault(tmp_path, side):
+    half = side * side // 2
+    (tmp_path / "a.grdecl").write_text(
+        f"DIMENS\n{side} {side} 2/\nDXV\n{side}*10/\nDYV\n{side}*10/\nDZV\n2*1/\n"
+        f"TOPS\n{half}*0 {half}*50/\nACTNUM\n0 {4 * half - 1}*1/"
+    )
+    grid = geonb.read_grid(tmp_path / "a.grdecl")
+    (data,) = sources(plots.layer_map(grid, grid.centers[:, 2]))
+    shown = np.ravel(data["z"] if side == 2 else data["image"])
+    assert set(shown[np.isfinite(shown)]) == {-0.5, -50.5}

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from geonb.arrays import FloatArray, IntArray, as_floats, as_points, as_values
 from geonb.errors import InputError, check_count
 from geonb.grids import Grid
+from geonb.grids.corner_point import CornerPoint
 from geonb.grids.layered import Layered
 from geonb.grids.tessellation import Tessellation
 from geonb_widgets.plots.look import (
@@ -120,17 +121,19 @@ def layer_map(
     """
     cells = np.where(grid.active, as_values(values, grid.n_cells), np.nan)
     coloring = _Coloring(label, log, facies, limits, diverging)
-    bounds, layered = grid.bounds[:, :2], grid.layered
-    if layered is not None:
-        layer = layered.n_layers - 1 if layer is None else layer
-        check_count("layer", layer, least=0, most=layered.n_layers - 1)
-        cells = cells.reshape(layered.n_layers, -1)[layered.ranks[layer]]
+    bounds, plan = grid.bounds[:, :2], None
+    stack = grid.geometry if isinstance(grid.geometry, CornerPoint) else grid.layered
+    if stack is not None:
+        layer = len(stack.ranks) - 1 if layer is None else layer
+        check_count("layer", layer, least=0, most=len(stack.ranks) - 1)
+        cells = cells.reshape(len(stack.ranks), -1)[stack.ranks[layer]]
+        plan = stack.layer_plan(layer) if isinstance(stack, CornerPoint) else stack.tessellation
     if grid.lattice is not None and max(grid.lattice.shape[:2]) <= _PIXELS:
         element = _raster(cells.reshape(-1, grid.lattice.shape[0]).T, bounds, coloring)
-    elif layered is not None and len(cells) <= _MOST_POLYGONS:
-        element = _polygons(layered.tessellation, cells, bounds, coloring)
+    elif plan is not None and len(cells) <= _MOST_POLYGONS:
+        element = _polygons(plan, cells, bounds, coloring)
     else:
-        element = _raster(np.append(cells, np.nan)[_pixel_owners(grid)], bounds, coloring)
+        element = _raster(np.append(cells, np.nan)[_pixel_owners(grid, plan)], bounds, coloring)
     return _map(element, bounds, wells, title, x, y)
 
 
@@ -138,17 +141,16 @@ def _centers(low: float, high: float, count: int) -> FloatArray:
     return low + (np.arange(count) + 0.5) * (high - low) / count
 
 
-def _pixel_owners(grid: Grid) -> IntArray:
+def _pixel_owners(grid: Grid, plan: Tessellation | None) -> IntArray:
     """The polygon under each pixel, or without layers the cell; -1 where there is none."""
     low, high = grid.bounds
     size = (high - low)[:2]
     shape = np.maximum(_PIXELS * size / size.max(), _PIXELS / 4).astype(int)
     axes = [_centers(low[axis], high[axis], shape[axis]) for axis in range(2)]
     pixels = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
-    if grid.layered is None:
+    if plan is None:
         level = np.full(len(pixels), (low[2] + high[2]) / 2)
         return grid.locate(np.column_stack([pixels, level])).reshape(shape)
-    plan = grid.layered.tessellation
     rows, polygons = Layered(plan).holders(pixels, np.ones(len(plan), bool))
     owners = np.full(len(pixels), -1)
     owners[rows] = polygons
