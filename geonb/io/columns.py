@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable
 
 import numpy as np
@@ -72,8 +73,22 @@ def numeric_column(frame: pd.DataFrame, name: str) -> FloatArray:
 
 
 def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
-    """A column as trimmed text, ``""`` where missing. A whole number has no decimals: ``"3"``."""
-    return np.array(_as_texts(_find_column(frame, name)), dtype=np.str_)
+    """A column as trimmed text, ``""`` where missing. A whole number has no decimals: ``"3"``.
+
+    Labels that differ only in how a letter is encoded, or in a last full stop, become one.
+    """
+    column = _find_column(frame, name)
+    texts = _as_texts(column)
+    usual: dict[str, str] = {}
+    spelling = {}
+    for text, _ in Counter(texts).most_common():
+        own = unicodedata.normalize("NFC", text)
+        key = unicodedata.normalize("NFKC", text).rstrip(".,;") or own
+        spelling[text] = usual.setdefault(key, own)
+        if spelling[text] != own:
+            place = locate_row(frame, texts.index(text))
+            warn(f"{place}: {column.name} is {text!r}, and was read as {spelling[text]!r}.")
+    return np.array([spelling[text] for text in texts], dtype=np.str_)
 
 
 def column_label(frame: pd.DataFrame, name: str) -> str:

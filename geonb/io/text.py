@@ -1,6 +1,7 @@
 """The one place where users' files are opened and decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from geonb.errors import InputError, suggestion, warn
@@ -13,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY = re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: str | Path, count: int = -1) -> bytes:
@@ -45,7 +47,8 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if marked:
             raise InputError(f"{name} is not valid {marked}: {error}. Save it as UTF-8.") from None
-        text = content.decode("cp1252", errors="replace")
+        # Only the bytes that are not UTF-8, since a file may have been edited in both.
+        text = _STRAY.sub(_as_windows, content.decode("utf-8", "surrogateescape"))
         if "\0" not in text:
             warn(
                 f"{name} is not UTF-8 and was read as Windows-1252. If its letters look wrong, "
@@ -57,6 +60,10 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked_encoding(content: bytes) -> str | None:

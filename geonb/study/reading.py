@@ -38,6 +38,8 @@ def parse(text: str) -> Table:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         hint = " In a path, write / in place of \\." if re.search(r'".*\\.*"', text) else ""
+        if re.search("(?m)[\xa0“”‘’]|^```", text):
+            hint += " Retype any no-break space or curly quote, and drop any ``` line."
         raise InputError(f"this is not valid TOML: {error}.{hint}") from None
     if isinstance(version := table.get("version"), int) and version > FORMAT_VERSION:
         raise InputError(f"version {version} needs a newer geonb. Upgrade it.")

@@ -263,3 +263,16 @@ def test_a_damaged_table_is_read_or_refused(save, damage, content, data):
         else:
             return
     assert "wells.csv" in refusal
+
+
+def test_one_label_typed_in_several_ways_is_one_label(save):
+    labels = ["gr\xe8s", "gre\u0300s", "gr\xe8s.", "\uff47r\xe8s", "shale"]
+    table = read_table(save("x,facies\n" + "".join(f"1,{label}\n" for label in labels)))
+    with pytest.warns(GeonbWarning, match="row [45]: facies is .* was read as 'gr\xe8s'"):
+        assert text_column(table, "facies").tolist() == ["gr\xe8s"] * 4 + ["shale"]
+
+
+def test_one_windows_byte_does_not_garble_a_utf8_file(save):
+    with pytest.warns(GeonbWarning, match="Windows-1252"):
+        table = read_table(save("x,well\n1,Brønn\n".encode() + "2,Brønn\n".encode("cp1252")))
+    assert table["well"].tolist() == ["Brønn", "Brønn"]
