@@ -16,7 +16,7 @@ _STATISTICS = ("p10", "p25", "p50", "p75", "p90", "mean")
 _COLUMNS = {
     "boxes": ("x", "width", "color", "name", *_STATISTICS),
     "fan": ("xs", "ys", "color"),
-    "lines": ("xs", "ys", "color", "alpha", "width"),
+    "traces": ("xs", "ys", "color", "alpha", "width"),
     "dots": ("x", "y", "color", "alpha", "size"),
     "observed": ("x", "y", "low", "high"),
 }
@@ -42,7 +42,7 @@ class BoxFigure:
     def __init__(self, log: bool, width: int | None = None) -> None:
         self._log = log
         self._sources = {name: ColumnDataSource(name=name) for name in _COLUMNS}
-        boxes, fan, lines, dots, observed = self._sources.values()
+        boxes, fan, traces, dots, observed = self._sources.values()
         scale: Any = "log" if log else "linear"
         plot = figure(name="ensemble", tools="box_zoom,reset,save", y_axis_type=scale, title="")
         if width is None:
@@ -50,7 +50,7 @@ class BoxFigure:
         else:
             plot.update(height=270, width=width)
         plot.patches("xs", "ys", source=fan, color="color", fill_alpha=0.22, line_alpha=0)
-        plot.multi_line("xs", "ys", source=lines, color="color", alpha="alpha", line_width="width")
+        plot.multi_line("xs", "ys", source=traces, color="color", alpha="alpha", line_width="width")
         plot.scatter("x", "y", source=dots, color="color", alpha="alpha", size="size")
         for ends in ("p10", "p25"), ("p75", "p90"):
             plot.segment("x", ends[0], "x", ends[1], source=boxes, color="color", line_width=1.5)
@@ -117,7 +117,7 @@ def _add_fan(rows: dict[str, list[Any]], x: FloatArray, levels: FloatArray, colo
     p10, p25, _, p75, p90, mean = levels[:, order]
     ring = np.append(x[order], x[order][::-1])
     rows["fan"] += [(ring, np.append(a, b[::-1]), color) for a, b in ((p10, p90), (p25, p75))]
-    rows["lines"].append((x[order], mean, color, 1.0, 2.0))
+    rows["traces"].append((x[order], mean, color, 1.0, 2.0))
 
 
 def _add_members(
@@ -136,7 +136,7 @@ def _add_members(
         if joined:  # as one line with gaps, which is sent and drawn many times faster
             xs, ys = np.tile(np.append(x[order], np.nan), len(values)), values[:, order]
             ys = np.pad(ys, [(0, 0), (0, 1)], constant_values=np.nan).ravel()
-            rows["lines"].append((xs, ys, color, alpha, width))
+            rows["traces"].append((xs, ys, color, alpha, width))
         else:
             spots = (zip(x, member, strict=True) for member in values)
             rows["dots"] += [
