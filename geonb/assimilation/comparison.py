@@ -21,7 +21,7 @@ from geonb.files import refuse_existing
 from geonb.grids.ensemble import as_ensemble
 from geonb.units import day, ft
 
-# These settings were chosen on the truths of seeds 101 to 110, which no reported figure uses.
+# These settings were chosen on the truths of seeds 101 to 150, which no reported figure uses.
 _GRADIENTS, _WIDTH = 10, 0.25
 _INFLATIONS, _RADIUS = tuple(np.geomspace(3000, 100, 7)), 2000 * ft
 _PRIOR_MEMBERS = 100
