@@ -54,7 +54,9 @@ def faulted_grid() -> Grid:
 
 def _cells(generators: FloatArray) -> np.typing.NDArray[np.object_]:
     square = shapely.box(0, 0, SIDE, SIDE)
-    diagram = shapely.voronoi_polygons(shapely.multipoints(generators), 0, square, ordered=True)
+    diagram = shapely.voronoi_polygons(
+        shapely.multipoints(generators), extend_to=square, ordered=True
+    )
     return np.asarray(shapely.intersection(shapely.get_parts(diagram), square))
 
 

@@ -44,16 +44,26 @@ class TracerTrial:
     snapshots: tuple[float, ...] = ()
     steps: int = 480
 
-    def on_cells(self, simulation: Simulation) -> xr.Dataset:
-        """With the cell values that the study gives."""
-        simulation.calibrate()
+    def on_cells(self, simulation: Simulation, grid: Grid | None = None) -> xr.Dataset:
+        """With the cell values that the study gives.
+
+        A finer ``grid`` takes them as they are, and only resolves the flow better. That tells the
+        error of the values from the error of computing flow on large cells.
+        """
+        own = simulation.study.grid
+        holders = np.arange(own.n_cells) if grid is None else own.locate(grid.centers)
+        if grid is not None and (holders[grid.active] < 0).any():
+            raise InputError("grid reaches beyond the study's. Make those cells inactive.")
+        _check_names(simulation)
+        if "permeability" not in simulation.calibrate():
+            raise InputError('A trial on cells needs a permeability with average = "calibrated".')
 
         def rock(number: int) -> _Rock:
-            cells = simulation.realization(number)
-            along = [cells[f"permeability_{axis}"] for axis in "xyz"[: simulation.study.grid.dim]]
+            cells = simulation.realization(number).isel(cell=holders)
+            along = [cells[f"permeability_{axis}"] for axis in "xyz"[: own.dim]]
             return cells["porosity"].to_numpy(), np.column_stack(along) * units.mD
 
-        connections = connect(simulation.study.grid)
+        connections = connect(own if grid is None else grid)
         return self._ensemble(simulation, lambda number: self._run(connections, rock, number))
 
     def on_points(
@@ -132,8 +142,7 @@ def flattened(simulation: Simulation, points: FloatArray) -> tuple[Simulation, F
 
 def point_rock(simulation: Simulation, points: FloatArray, number: int) -> _Rock:
     """Porosity and permeability, in m², at any number of points of a realization's field."""
-    if not {"porosity", "permeability"} <= set(simulation.study.properties):
-        raise InputError("A tracer trial needs properties named 'porosity' and 'permeability'.")
+    _check_names(simulation)
     porosity, permeability = np.empty(len(points)), np.empty(len(points))
     for start in range(0, len(points), _CHUNK):
         part = slice(start, start + _CHUNK)
@@ -147,6 +156,11 @@ def median_gaps(result: xr.Dataset, reference: xr.Dataset) -> pd.DataFrame:
     medians, wanted = (each["concentration"].median("realization") for each in (result, reference))
     peaks, gaps = wanted.max("time").to_series(), abs(medians - wanted).max("time").to_series()
     return pd.DataFrame({"peak": peaks, "gap": gaps, "share": gaps / peaks.where(peaks > 0)})
+
+
+def _check_names(simulation: Simulation) -> None:
+    if not {"porosity", "permeability"} <= set(simulation.study.properties):
+        raise InputError("A tracer trial needs properties named 'porosity' and 'permeability'.")
 
 
 def _read(path: Path) -> dict[str, FloatArray] | None:

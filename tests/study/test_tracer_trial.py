@@ -44,6 +44,12 @@ def test_kept_realizations_serve_only_the_same_fields_grid_and_test(tmp_path, mo
     assert len(list(tmp_path.iterdir())) == 8
 
 
+def test_cell_values_carried_to_the_same_cells_change_nothing():
+    study = simulation()
+    carried = TRIAL.on_cells(study, aquifers.fine_grid(40, 2))
+    assert carried.concentration.equals(TRIAL.on_cells(study).concentration)
+
+
 def test_gaps_are_shares_of_the_references_peak():
     result = TRIAL.on_points(simulation(), FINE)
     gaps = median_gaps(result * 0.75, result)
