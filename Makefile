@@ -31,7 +31,7 @@ bench: .venv/.test
 	done
 
 screenshots: .venv/.test
-	$(BIN)/python docs/screenshots.py
+	$(BIN)/python -m tests.browser.screenshots
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("geonb needs Python 3.11 or later. Name one with PYTHON=...")'

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from geonb.errors import InputError, check_count
 from geonb.files import replacing
-from geonb.reports import list_notebooks, notebook_folder
+from geonb.reports.catalog import list_notebooks, notebook_folder
 
 LOOPBACK = "127.0.0.1"
 

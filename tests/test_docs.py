@@ -1,5 +1,6 @@
 """The manual's examples run, its study files parse, and its links lead somewhere."""
 
+import importlib
 import re
 import tomllib
 from pathlib import Path
@@ -52,3 +53,12 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
     }
     assert not [link for links in linked.values() for link in links if not link.exists()]
     assert set(PAGES[1:]) <= linked[PAGES[0]]
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8")))
+    packages = [f"geonb.{file.parent.name}" for file in ROOT.glob("geonb/*/__init__.py")]
+    for name in ["geonb", *packages, "geonb_widgets", "geonb_widgets.plots"]:
+        package = importlib.import_module(name)
+        assert set(package.__all__) <= listed
+        assert all(hasattr(package, each) for each in package.__all__)

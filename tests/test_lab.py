@@ -4,7 +4,7 @@ import pytest
 
 from geonb import InputError
 from geonb.lab import copy_notebooks, launch
-from geonb.reports import list_notebooks, notebook_folder
+from geonb.reports.catalog import list_notebooks, notebook_folder
 
 
 def test_only_missing_notebooks_are_copied(tmp_path):

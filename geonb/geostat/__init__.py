@@ -7,17 +7,14 @@ from geonb.geostat.experimental import ExperimentalVariogram, experimental_vario
 from geonb.geostat.fitting import fit_variogram
 from geonb.geostat.inference import default_variogram, infer_variogram
 from geonb.geostat.kriging import krige
-from geonb.geostat.models import STRUCTURES, Exponential, Gaussian, Matern, Spherical, Variogram
+from geonb.geostat.models import Exponential, Gaussian, Matern, Spherical, Variogram
 from geonb.geostat.scores import (
-    DISTRIBUTIONS,
     distribution_scores,
     fit_distribution,
     normal_scores,
 )
 
 __all__ = [
-    "DISTRIBUTIONS",
-    "STRUCTURES",
     "Beta",
     "Distribution",
     "Empirical",

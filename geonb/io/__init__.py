@@ -1,22 +1,19 @@
 """Tables and grids in, simulator files out."""
 
-from geonb.io.columns import locate_row, numeric_column, text_column
+from geonb.io.columns import numeric_column, text_column
 from geonb.io.exporting import export
 from geonb.io.grid_files import read_grid
 from geonb.io.images import read_training_image
 from geonb.io.production import read_production
 from geonb.io.tables import read_table
-from geonb.io.text import read_text
 from geonb.io.well_tests import read_well_test
 
 __all__ = [
     "export",
-    "locate_row",
     "numeric_column",
     "read_grid",
     "read_production",
     "read_table",
-    "read_text",
     "read_training_image",
     "read_well_test",
     "text_column",

@@ -1,6 +1,6 @@
 """Notebooks run into reports, and the table of claims that each ends with."""
 
-from geonb.reports.catalog import list_notebooks, notebook_folder
+from geonb.reports.catalog import list_notebooks
 from geonb.reports.claims import ClaimFailed, Claims, NotebookFailed
 from geonb.reports.runner import run_notebook, write_report
 
@@ -9,7 +9,6 @@ __all__ = [
     "Claims",
     "NotebookFailed",
     "list_notebooks",
-    "notebook_folder",
     "run_notebook",
     "write_report",
 ]

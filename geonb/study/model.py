@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, blaming, check_choice, check_count, suggestion
 from geonb.facies import TruncationRule
-from geonb.geostat import DISTRIBUTIONS, Distribution, Variogram
+from geonb.geostat import Distribution, Variogram
+from geonb.geostat.scores import DISTRIBUTIONS
 from geonb.grids import Grid
 from geonb.study.wells import Wells
 from geonb.upscaling import CalibrationSettings

@@ -9,9 +9,12 @@ from typing import Any, TypeVar
 
 from geonb.errors import InputError, blaming, check_choice
 from geonb.facies import TruncationRule
-from geonb.geostat import DISTRIBUTIONS, STRUCTURES, Distribution, Variogram
+from geonb.geostat import Distribution, Variogram
+from geonb.geostat.models import STRUCTURES
+from geonb.geostat.scores import DISTRIBUTIONS
 from geonb.grids import Grid
-from geonb.io import numeric_column, read_table, read_text
+from geonb.io import numeric_column, read_table
+from geonb.io.text import read_text
 from geonb.study import schema
 from geonb.study.grid_section import build_grid
 from geonb.study.model import Facies, Property, Sampling, Statistics, Study

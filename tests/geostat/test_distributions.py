@@ -6,7 +6,6 @@ from scipy import stats
 
 from geonb.errors import InputError
 from geonb.geostat import (
-    DISTRIBUTIONS,
     Beta,
     Empirical,
     Log10Normal,
@@ -17,6 +16,7 @@ from geonb.geostat import (
     fit_distribution,
     normal_scores,
 )
+from geonb.geostat.scores import DISTRIBUTIONS
 
 TWINS = [
     (Normal(3, 2), stats.norm(3, 2)),

@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geonb.errors import GeonbWarning, InputError
-from geonb.io import locate_row, numeric_column, read_table, read_text, text_column
+from geonb.io import numeric_column, read_table, text_column
+from geonb.io.columns import locate_row
+from geonb.io.text import read_text
 from geonb.limits import LIMITS
 
 pytestmark = pytest.mark.filterwarnings("error::geonb.errors.GeonbWarning")

@@ -5,8 +5,8 @@ import json
 import nbformat
 import pytest
 
-from geonb.reports import ClaimFailed, list_notebooks, notebook_folder, run_notebook
-from geonb.reports.catalog import defaults_of, find_notebook
+from geonb.reports import ClaimFailed, list_notebooks, run_notebook
+from geonb.reports.catalog import defaults_of, find_notebook, notebook_folder
 
 NAMES = list(list_notebooks())
 LESSONS = [name for name in NAMES if name != "study_report"]
