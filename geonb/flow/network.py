@@ -97,6 +97,6 @@ class Network:
             through = indices * np.bincount(well, shares * direction[places])[well]
             power = system.outflow(direction, work) - through @ direction[places]
             np.subtract.at(work, places, through)
-            vectors = direction, work, pressure, residual, rounded
-            move(energies[-1] / power, *(vector.ravel() for vector in vectors))
+            d, w, p, r = (vector.ravel() for vector in (direction, work, pressure, residual))
+            move(energies[-1] / power, d, w, p, r, rounded.ravel())
         return None

@@ -105,8 +105,8 @@ def _closed_regions(wells: Sequence[Well], regions: IntArray, held: IntArray) ->
     """A well of each region where no pressure is given. Refuses one whose rates do not balance."""
     firsts = []
     for region in np.setdiff1d(regions, held):
-        members = np.flatnonzero(regions == region)
-        rates = np.array([wells[member].rate for member in members], float)
+        members = np.flatnonzero(regions == region).tolist()
+        rates = np.array([wells[member].rate for member in members], np.float64)
         if abs(rates.sum()) > 1e-9 * np.abs(rates).sum():
             names = ", ".join(repr(wells[member].name) for member in members)
             raise InputError(

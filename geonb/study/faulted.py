@@ -88,7 +88,7 @@ def covariance_by_lag(
     flagged in ``among`` count.
     """
     values, lags = np.asarray(departures, np.float32), cdist(grid.centers, grid.centers)
-    classes = np.where(True if among is None else among, np.digitize(lags, edges), 0)
+    classes = np.where(True if among is None else among, np.digitize(lags, np.asarray(edges)), 0)
     rows = []
     for each in np.intersect1d(classes, np.arange(1, np.size(edges))):
         pairs = classes == each

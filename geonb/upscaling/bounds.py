@@ -87,7 +87,7 @@ def matheron_bound(k0: ArrayLike, k1: ArrayLike, fraction: ArrayLike) -> FloatAr
     first, second, share = _binary(k0, k1, fraction)
     lean = (2 * share - 1) * (second - first)
     root = (np.abs(lean) + np.sqrt(lean**2 + 4 * first * second)) / 2
-    return np.where(lean >= 0, root, first * second / root)
+    return np.asarray(np.where(lean >= 0, root, first * second / root))
 
 
 def analytical_exponents(
