@@ -70,6 +70,7 @@ def measure(lab):
     print("| Widget | Input | Median | Aim |\n|---|---|---|---|")
     for scene, action, aim, prepare in CASES:
         area = lab.show(SCENES[scene])
+        lab.page.wait_for_timeout(1500)  # the layout may still shift under the pointer
         taken = latency(lab, prepare(lab, area))
         name, verdict = SCENES[scene].split("(")[0], "holds" if taken <= aim else "MISSED"
         print(f"| `{name}` | {action} | {taken:.0f} ms | {aim} ms {verdict} |")
