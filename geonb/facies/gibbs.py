@@ -81,10 +81,8 @@ def _feasible(rule: TruncationRule, facies: IntArray, offsets: FloatArray) -> Fl
     left, first = np.arange(len(facies)), 0
     while len(left) and first < len(trials):
         some = trials[first : first + max(1, min(2**20 // len(left), first + 16))]
-        hits = rule.indices(
-            *np.broadcast_to(some.T[:, None], (2, len(left), len(some))), offsets[left, None]
-        )
-        hits = hits == facies[left, None]
+        y1, y2 = np.broadcast_to(some.T[:, None], (2, len(left), len(some)))
+        hits = rule.indices(y1, y2, offsets[left, None]) == facies[left, None]
         found = hits.any(axis=1)
         start[left[found]] = some[hits[found].argmax(axis=1)]
         left, first = left[~found], first + len(some)

@@ -47,7 +47,8 @@ def facies_mass(
 
 def _tally(gains: IntArray, losses: IntArray, amounts: FloatArray, size: int) -> FloatArray:
     moved = (amounts * (gains != losses)).ravel()
-    return np.bincount(gains.ravel(), moved, size) - np.bincount(losses.ravel(), moved, size)
+    gained, lost = (np.bincount(each.ravel(), moved, size) for each in (gains, losses))
+    return np.asarray(gained - lost, np.float64)
 
 
 def solve_offsets(

@@ -134,7 +134,7 @@ class TruncationRule:
         pieces = {"": shapely.box(-extent, -extent, extent, extent)}
         for (cos, sin), offset in zip(self.normals, self.offsets, strict=True):
             far = 2 * extent + abs(offset)
-            cut = {}
+            cut: dict[str, shapely.Polygon] = {}
             for sign, side in ("+", -2 * far), ("-", 2 * far):
                 corners = np.array([[0, -far], [0, far], [side, far], [side, -far]])
                 corners[:, 0] += offset
@@ -156,7 +156,7 @@ class TruncationRule:
 
             def misfit(scaled: FloatArray) -> FloatArray:
                 trial = TruncationRule(scaled.reshape(-1, 2) * scale, self.regions)
-                return np.array(list(trial.proportions.values())) - target
+                return np.asarray(np.array(list(trial.proportions.values())) - target)
 
             lines = optimize.least_squares(misfit, (lines / scale).ravel()).x.reshape(-1, 2) * scale
         rule = TruncationRule(lines, self.regions)
@@ -170,7 +170,7 @@ class TruncationRule:
         return offsets
 
 
-def as_proportions(proportions: Mapping[int, float], codes: Sequence[int]) -> FloatArray:
+def as_proportions(proportions: Mapping[int, ArrayLike], codes: Sequence[int]) -> FloatArray:
     """The proportions of ``codes``, checked. Each may be an array, giving ``(..., facies)``."""
     if extra := [code for code in proportions if code not in codes]:
         raise InputError(

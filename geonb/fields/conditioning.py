@@ -81,7 +81,7 @@ class Conditioning:
             weights = list(self._solve(factors, self.loadings, residuals).transpose(1, 0, 2))
         else:
             # Every factor is known at every site, so they part into smaller systems.
-            apart = np.linalg.solve(self.loadings, residuals.T)
+            apart = np.asarray(np.linalg.solve(self.loadings, residuals.T), np.float64)
             weights = [self._solve([f], np.eye(1), apart[f, :, None])[:, 0] for f in factors]
         return [KrigedResidual(self, f, np.ascontiguousarray(weights[f])) for f in factors]
 

@@ -81,7 +81,7 @@ class CorrelatedFields:
             variables = np.flatnonzero(labels == label).tolist()
             rows = ~np.isnan(scores[:, variables]).all(axis=1)
             if rows.any():
-                known = scores[np.ix_(rows, variables)]
+                known = scores[rows][:, variables]
                 models = tuple(self.models[each] for each in variables)
                 loadings = self.loadings[np.ix_(variables, variables)]
                 plan = Conditioning.plan(models, points[rows], known, loadings)

@@ -100,7 +100,7 @@ def transport(
 
 @fast_kernel
 def _overfull(
-    table: FloatArray, k: int, r: float, room: float, leaving: float, held: float
+    table: FloatArray, k: np.int64, r: float, room: float, leaving: float, held: float
 ) -> float:
     """The water balance at the start of row ``k``, times the total mobility there."""
     total = table[k, 1] + r * table[k, 2]

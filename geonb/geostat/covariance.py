@@ -37,7 +37,7 @@ def transforms_of(packed: FloatArray) -> FloatArray:
 
 
 def has_closed_forms(packed: FloatArray) -> bool:
-    return packed.shape[1] == _HEAD
+    return bool(packed.shape[1] == _HEAD)
 
 
 @fast_kernel

@@ -83,7 +83,7 @@ class Spherical(Structure):
 
     def correlation(self, distance: FloatArray) -> FloatArray:
         inside = np.minimum(distance, 1.0)
-        return 1 - inside * (1.5 - 0.5 * inside**2)
+        return np.asarray(1 - inside * (1.5 - 0.5 * inside**2))
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def fingerprint(simulation: Simulation) -> str:
     inputs = pack(replace(study, grid=study.grid.with_source({})), samples)
     for arrays in inputs.values():
         for name in sorted(arrays):
-            digest.update(np.ascontiguousarray(arrays[name]))
+            digest.update(arrays[name].tobytes())
     return digest.hexdigest()
 
 

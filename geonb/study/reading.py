@@ -67,7 +67,8 @@ def build_study(table: Table, grid: Grid | None = None) -> Study:
         if section.grid is None:
             raise InputError("there is no [grid]. Add one, with a `file` or a builder.")
         grid = build_grid(section.grid, keys.get("wells"))
-    return Study(**keys | {"grid": grid})
+    keys["grid"] = grid
+    return Study(**keys)
 
 
 def _converted(section: Section) -> Table:

@@ -1,9 +1,11 @@
 """The names, shapes and attributes under which a realization joins an ensemble."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from geonb.arrays import FloatArray
 from geonb.grids.ensemble import as_ensemble
@@ -21,7 +23,7 @@ def as_realization(
     """One realization over all cells, with NaN in the inactive ones. It has no coordinates."""
     active, realization = study.grid.active, xr.Dataset()
 
-    def add(name: str, values: FloatArray, about: dict[str, str]) -> None:
+    def add(name: str, values: NDArray[Any], about: dict[str, str]) -> None:
         if not active.all():
             values, own = np.full((len(active), *values.shape[1:]), np.nan), values
             values[active] = own
@@ -30,7 +32,7 @@ def as_realization(
     if study.codes:
         dominant = np.array(study.codes, np.int32)[averages.shares.argmax(axis=1)]
         about = {"units": "", "property": "facies"}
-        add("facies", dominant, about | {"role": "facies"})  # type: ignore[arg-type]
+        add("facies", dominant, about | {"role": "facies"})
         add("facies_proportion", averages.shares, about | {"role": "proportion"})
     for name, values in averages.values.items():
         about = {"units": study.properties[name].unit, "property": name}

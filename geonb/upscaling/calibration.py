@@ -146,7 +146,9 @@ class Calibration:
         cuts = np.cumsum(arrays["blocks"])[:-1]
         blocks = [np.split(arrays[name], cuts) for name in ("flow", "curves", "shares")]
         parts = zip(arrays["size"], arrays["stretch"].tolist(), *blocks, strict=True)
-        fabric = {k: tuple(v) if isinstance(v, list) else v for k, v in notes["fabric"].items()}
+        fabric: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in notes["fabric"].items()
+        }
         return cls(
             tuple(Experiment(*part) for part in parts),
             Surface(*(arrays[f"surface_{field.name}"] for field in fields(Surface))),

@@ -69,12 +69,13 @@ class Experiment:
     @cached_property
     def omega(self) -> FloatArray:
         """The best exponent along each axis: Mourlanette (2020), eq. 4.4, by least squares."""
-        return TRIALS[self.errors().argmin(axis=0)]
+        return np.asarray(TRIALS[self.errors().argmin(axis=0)])
 
     @property
     def local_omega(self) -> FloatArray:
         """The exponent that fits each block alone, ``(blocks, dim)`` (eq. 3.2)."""
-        return TRIALS[np.abs(self.power(TRIALS)[:, :, None] - self.flow[:, None]).argmin(axis=1)]
+        misses = np.abs(self.power(TRIALS)[:, :, None] - self.flow[:, None])
+        return np.asarray(TRIALS[misses.argmin(axis=1)])
 
     @cached_property
     def residual(self) -> FloatArray:

@@ -53,7 +53,7 @@ class Widget(pn.viewable.Viewer):
     """
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.message = ""
         self._notice = text_pane(visible=False)
         self._task = text_pane(visible=False)
@@ -207,7 +207,7 @@ class Canvas(pn.pane.Pane):
     _updates = True
 
     def __init__(self, build: Callable[[], tuple[Any, Callable[[Any], None]]], state: Any) -> None:
-        super().__init__(state, margin=0)
+        super().__init__(state, margin=0)  # type: ignore[no-untyped-call]
         self._build = build
         self._painters: dict[str, Callable[[Any], None]] = {}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import panel as pn
-from bokeh.models import Range1d
+from bokeh.models import BasicTicker, Range1d
 from bokeh.plotting import figure
 
 from geonb.arrays import FloatArray
@@ -82,6 +82,6 @@ def bare_figure(
     plot.xaxis.axis_label, plot.yaxis.axis_label = plain(x), plain(y)
     if bounds is not None:
         plot.x_range, plot.y_range = (Range1d(*span) for span in bounds.T.tolist())
-        plot.axis.ticker.desired_num_ticks = 4
+        plot.axis.ticker = BasicTicker(desired_num_ticks=4)
         plot.grid.visible = False
     return dress(plot)

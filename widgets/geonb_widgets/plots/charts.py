@@ -116,7 +116,7 @@ def bars(
     logy: bool = False,
 ) -> Figure:
     """A bar for each category, or for each series side by side within each category."""
-    series = {name: row for name, row in values.items() if isinstance(row, Mapping)}
+    series: dict[str, Any] = {key: row for key, row in values.items() if isinstance(row, Mapping)}
     table = {name: dict(row) for name, row in (series or {"": values}).items()}
     categories = list(dict.fromkeys(key for row in table.values() for key in row))
     heights = as_floats([[row.get(c, np.nan) for c in categories] for row in table.values()], y)

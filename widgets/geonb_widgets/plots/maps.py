@@ -179,7 +179,8 @@ def _polygons(
     def draw(plot: Any, element: Figure) -> None:
         source = ColumnDataSource({"xs": xs, "ys": ys, "z": numbers[shown]})
         color = {"field": "z", "transform": plot.handles["color_mapper"]}
-        cells = Patches(fill_color=color, line_color="white", line_alpha=0.35, line_width=0.5)
+        glyph: Any = Patches  # Bokeh's stubs mistake this class for a mapping
+        cells = glyph(fill_color=color, line_color="white", line_alpha=0.35, line_width=0.5)
         plot.handles["glyph_renderer"].visible = False
         plot.state.add_glyph(source, cells)
 
@@ -190,8 +191,9 @@ def _map(
     element: Figure, bounds: FloatArray, wells: Wells | None, title: str, x: str, y: str
 ) -> Figure:
     layers = [element]
-    if wells is not None and np.size(wells):
-        places = as_points([*wells.values()] if isinstance(wells, Mapping) else wells, "wells")
+    points: Any = [*wells.values()] if isinstance(wells, Mapping) else wells
+    if points is not None and np.size(points):
+        places = as_points(points, "wells")
         heads = np.unique(places[:, :2], axis=0)[:: len(places) // 20_000 + 1]
         size = 7 if len(heads) <= 50 else 3
         layers.append(hv.Scatter(heads).opts(fill_color="white", line_color=INK, size=size))

@@ -18,8 +18,8 @@ class _Scene(JSComponent):
 
     def __init__(self, packets: Mapping[str, object] | None = None) -> None:
         """A scene that is given its packets stands alone, as in a report."""
-        margin = 0 if packets else (5, 10)
-        super().__init__(sizing_mode="stretch_width", margin=margin, **(packets or {}))
+        layout = {"sizing_mode": "stretch_width", "margin": 0 if packets else (5, 10)}
+        super().__init__(**layout, **(packets or {}))  # type: ignore[no-untyped-call]
 
 
 class GridScene(_Scene):

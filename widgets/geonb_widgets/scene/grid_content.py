@@ -1,7 +1,7 @@
 """What the page is told about a grid: its surface, its colours and facts about its cells."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -214,5 +214,5 @@ def _at(variable: Variable, realization: int, cells: IntArray) -> FloatArray:
     return member(variable.data, realization)[cells]
 
 
-def _row(label: str, columns: list[object], joint: str = "") -> dict[str, object]:
+def _row(label: str, columns: Sequence[object], joint: str = "") -> dict[str, object]:
     return {"label": label, "columns": columns, "joint": joint}

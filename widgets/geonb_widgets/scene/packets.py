@@ -26,7 +26,7 @@ def pack(content: object) -> str:
         values = np.ravel(item.values if isinstance(item, Precise) else np.asarray(item))
         whole = values.dtype.kind in "iu"
         if whole:  # as steps, with the sign in the lowest bit
-            steps = np.diff(values.astype(np.int32), prepend=np.int32(0))
+            steps = np.diff(values.astype(np.int32), prepend=0).astype(np.int32)
             words = (steps << 1) ^ (steps >> 31)
         else:
             with np.errstate(over="ignore"):

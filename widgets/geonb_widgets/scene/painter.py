@@ -78,8 +78,8 @@ class Painter:
         return self._cutter(view.cut, None if view.cut.values is None else self.values(view))
 
     def _cut_open(self, view: GridView, saved: bool) -> Surface:
-        limits = (_SAVED_TRIANGLES, _SAVED_CELLS) if saved else (_LIVE_TRIANGLES, None)
-        return self.content.surface({"": self.shown(view)}, *limits, more=saved)
+        triangles, cells = (_SAVED_TRIANGLES, _SAVED_CELLS) if saved else (_LIVE_TRIANGLES, None)
+        return self.content.surface({"": self.shown(view)}, triangles, cells, more=saved)
 
     def _color(self, view: GridView, surface: Surface) -> str:
         values, variable = self.values(view), self.content.variables[view.variable]
@@ -127,7 +127,7 @@ class Painter:
         grid = self.content.grid
         cuts = {"Whole grid" if view.cut == Cut() else "The cut": self.shown(view)}
         if grid.dim == 3:
-            x, y = np.linspace(*grid.bounds[:, :2], 5)[1:-1].T
+            x, y = np.linspace(grid.bounds[0, :2], grid.bounds[1, :2], 5)[1:-1].T
             fences = [Cut(x=(at, at)) for at in x] + [Cut(y=(y[1], y[1]))]
             cuts["Sections"] = np.any([self._cutter(fence) for fence in fences], axis=0)
         return cuts
