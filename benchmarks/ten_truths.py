@@ -1,6 +1,6 @@
 """Match chapter 9's five-spot for ten truths, and count the day-140 water cuts that are covered.
 
-Usage: python benchmarks/ten_truths.py [rml | es_mda]. It takes about five minutes of one core.
+Usage: python benchmarks/ten_truths.py [rml | es_mda]. It takes about six minutes of one core.
 """
 
 import sys
