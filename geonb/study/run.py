@@ -17,7 +17,7 @@ from geonb.study.audit import Audit
 from geonb.study.model import Study
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
-from geonb.study.store import Arrays, check_free, open_ensemble, partial_path, read_inputs
+from geonb.study.store import INPUTS, Arrays, check_free, open_ensemble, partial_path, read_inputs
 from geonb.study.support import cell_boxes
 from geonb.upscaling import Calibration
 
@@ -83,8 +83,9 @@ class Run:
 
 def open_run(path: str | Path) -> Run:
     """The run in a folder that `geonb run` wrote, or in a store that `simulate` did."""
-    path = Path(path)
-    is_store = (path / ".zgroup").exists() or partial_path(path.absolute()).exists()
+    path = Path(path).expanduser().resolve()
+    is_store = any(each.exists() for each in (path / ".zgroup", partial_path(path)))
+    is_store |= (path / INPUTS / "grid").is_dir()  # copied without its hidden files
     return Run(path if is_store else path / STORE)
 
 
@@ -98,10 +99,14 @@ def run_study(
     """Write the store, ``grid.vtu`` and ``fitted.toml``, the study with nothing left out.
 
     If this study's store is there and a file is not, only that is written. With ``report``,
-    report.html counts as such a file, and is left for the caller to write.
+    report.html counts as such a file, and is left for the caller to write. A grid.vtu that
+    is the study's own grid file stays as it is.
     """
     store = folder / STORE
     mesh, fitted, page = (folder / name for name in ("grid.vtu", "fitted.toml", "report.html"))
+    source = study.grid.source.get("study", {}).get("file")
+    is_input = source and mesh.exists() and Path(source).exists() and mesh.samefile(source)
+    results = [fitted, page] if is_input else [mesh, fitted, page]
     lacking = not all(path.exists() for path in [mesh, fitted] + [page] * report)
     if store.exists() and lacking and not overwrite:
         simulation = Simulation(study)
@@ -109,10 +114,10 @@ def run_study(
             refuse_existing(store, overwrite)
     else:
         check_free(store, overwrite)
-        for path in (mesh, fitted, page):
+        for path in results:
             refuse_existing(path, overwrite)
         simulate(simulation := Simulation(study), store, executor, overwrite)
-        for path in (mesh, fitted, page):  # they told of the ensemble that was replaced
+        for path in results:  # they told of the ensemble that was replaced
             path.unlink(missing_ok=True)
     if not fitted.exists():
         simulation.study.save(fitted, overwrite=True)

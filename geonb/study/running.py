@@ -40,20 +40,21 @@ def simulate(
     experiments and the realizations, and changes no number.
     """
     if store is not None:
-        check_free(Path(store), overwrite)
+        store = Path(store).expanduser().resolve()
+        check_free(store, overwrite)
     with noting_warnings() as notes:
         simulation = study if isinstance(study, Simulation) else Simulation(study)
         if store is None:
             ensemble = _in_memory(simulation, executor)
             return ensemble.assign_attrs(_attributes(simulation, notes))
         try:
-            _into_store(simulation, Path(store), executor, overwrite, notes)
+            _into_store(simulation, store, executor, overwrite, notes)
         except OSError as error:
             raise InputError(
-                f"The run into {store} stopped: {error}. Finished realizations are kept. Mend the "
-                "cause, such as a full disk, and run it again to resume."
+                f"The run into {store} stopped: {error}. Any finished realizations are kept. Mend "
+                "the cause, such as a full disk or a read-only folder, and run it again to resume."
             ) from None
-    return open_ensemble(Path(store))
+    return open_ensemble(store)
 
 
 def _in_memory(simulation: Simulation, executor: Executor | None) -> xr.Dataset:

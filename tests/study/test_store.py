@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -127,3 +128,69 @@ def test_a_newer_format_asks_for_an_upgrade(plain, path, monkeypatch):
     monkeypatch.setattr(store, "FORMAT_VERSION", 0)
     with pytest.raises(InputError, match="newer geonb"):
         geonb.open_run(path)
+
+
+@pytest.mark.parametrize("name", ["ensemble.zarr", "ensemble.zarr.partial"])
+def test_anothers_zarr_under_our_name_is_never_replaced(plain, path, name):
+    xr.Dataset({"head": ("time", [1.0])}).to_zarr(path.with_name(name), zarr_format=2)
+    with pytest.raises(InputError, match="not a geonb store"):
+        geonb.simulate(plain, store=path, overwrite=True)
+    assert xr.open_zarr(path.with_name(name))["head"] == 1
+
+
+def test_a_store_with_any_file_lost_or_cut_is_refused(plain, path):
+    geonb.simulate(replace(plain, properties={"p": plain.properties["porosity"]}), store=path)
+    files = [each for each in path.rglob("*") if each.is_file()]
+    assert path / "p/2.0" in files
+    for file in files:
+        content = file.read_bytes()
+        for spoilt in [None, b""] + [content[:-1]] * file.name[0].isdigit():
+            file.unlink() if spoilt is None else file.write_bytes(spoilt)
+            with pytest.raises(InputError, match=r"damaged|not a finished"):
+                geonb.open_run(path)
+        file.write_bytes(content)
+    ensemble = geonb.open_run(path).ensemble
+    shutil.rmtree(path)
+    with pytest.raises(InputError, match="deleted while in use"):
+        ensemble.p.load()
+
+
+@pytest.mark.parametrize(
+    ("file", "again"), [("porosity/1.0", [1, 2]), ("x/0", [0, 1, 2]), (".zmetadata", [0, 1, 2])]
+)
+def test_resuming_redoes_what_a_crash_spoilt(plain, path, monkeypatch, file, again):
+    with monkeypatch.context() as patch:
+        fill_disk(patch, 2)
+        with pytest.raises(InputError, match="No space"):
+            geonb.simulate(plain, store=path)
+    (store.partial_path(path) / "draft" / file).write_bytes(b"")
+    expected, numbers = geonb.simulate(plain), computed(monkeypatch)
+    xr.testing.assert_equal(geonb.simulate(plain, store=path), expected)
+    assert numbers == again
+
+
+def test_two_runs_into_one_place_are_not_mixed(plain, path, monkeypatch):
+    other, realization = replace(plain, seed=5), geonb.Simulation.realization
+
+    def overtaken(self, number):
+        if self.study.seed == plain.seed:
+            geonb.simulate(other, store=path)
+        return realization(self, number)
+
+    monkeypatch.setattr(geonb.Simulation, "realization", overtaken)
+    with pytest.raises(InputError, match="Another run"):
+        geonb.simulate(plain, store=path)
+    xr.testing.assert_equal(geonb.open_run(path).ensemble, geonb.simulate(other))
+
+
+@pytest.mark.parametrize("folder", ["é [1] #2 %20", "~", "a::b"][: 3 if os.name == "posix" else 2])
+def test_a_run_opens_in_any_folder_and_from_any_other(plain, tmp_path, monkeypatch, folder):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    ensemble, run = (
+        geonb.simulate(plain, store=f"{folder}/e.zarr"),
+        geonb.open_run(f"{folder}/e.zarr"),
+    )
+    monkeypatch.chdir(tmp_path.parent)
+    assert (run.simulation.realization(1).porosity == ensemble.porosity[1].values).all()
