@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 
 import flopy
 import numpy as np
@@ -85,6 +86,31 @@ def test_a_result_is_completed_but_never_overwritten_unasked(geonb_says, tmp_pat
     assert not (tmp_path / "out/report.html").exists()
     assert geonb_says("run", "out/fitted.toml", "-o", "again", "--no-report")[0] == 0
     xr.testing.assert_equal(xr.open_zarr("again/ensemble.zarr"), xr.open_zarr("out/ensemble.zarr"))
+
+
+def test_a_users_own_grid_vtu_is_left_as_it_is(geonb_says, tmp_path):
+    pyvista.ImageData(dimensions=(3, 3, 3)).cast_to_unstructured_grid().save(
+        "grid.vtu", binary=False
+    )
+    mesh = (tmp_path / "grid.vtu").read_bytes()
+    text = SMALL.replace("cartesian = { shape = [5, 4], spacing = [10, 10] }", 'file = "grid.vtu"')
+    (tmp_path / "small.toml").write_text(text)
+    for options in ([], ["--overwrite"]):
+        assert geonb_says("run", "small.toml", "-o", ".", "--no-report", *options)[0] == 0
+        assert (tmp_path / "grid.vtu").read_bytes() == mesh
+
+
+def test_the_reports_maps_skip_a_layer_that_is_all_inactive(tmp_path):
+    from geonb_widgets.plots import study_results
+
+    (tmp_path / "s.toml").write_text(SMALL)
+    geometry = geonb.Grid.cartesian((2, 2, 3), 10).geometry
+    grid = geonb.Grid.from_geometry(geometry, np.repeat([True, False, True], 4))
+    study = replace(geonb.Study.load(tmp_path / "s.toml"), grid=grid)
+    ensemble = geonb.simulate(study, store=tmp_path / "e.zarr")
+    maps = study_results.maps(geonb.open_run(tmp_path / "e.zarr"), "a&b $x$")
+    drawn = maps[0].object.traverse(lambda image: image.dimension_values(2), "Image")[0]
+    assert sorted(drawn) == pytest.approx(sorted(ensemble["a&b $x$"].values[0, :4]))
 
 
 def test_notebooks_are_listed_with_their_titles(geonb_says):

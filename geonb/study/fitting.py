@@ -24,7 +24,7 @@ from geonb.geostat import (
 )
 from geonb.study.model import Facies, Property, Statistics, Study
 from geonb.study.proportions import Targets, vertical_curve
-from geonb.study.samples import field_coordinates, sample_points
+from geonb.study.samples import field_coordinates, impossible, sample_points
 
 _FEWEST = 10  # samples for a distribution or a correlation
 _FEWEST_FACIES = 20  # for the latent variograms
@@ -60,7 +60,7 @@ class Evidence:
 
     def proportions(self, codes: tuple[int, ...]) -> FloatArray:
         """The declustered share of each facies."""
-        return np.array([self._weights[self.of(code)].sum() for code in codes]) / len(self._weights)
+        return np.array([np.mean(self._weights * self.of(code)) for code in codes])
 
     def scores(self, name: str, each: Property, codes: tuple[int, ...]) -> FloatArray:
         """Each sample's normal score within its own facies, or NaN."""
@@ -68,7 +68,7 @@ class Evidence:
         scores = np.full(len(values), np.nan)
         for code in codes or (None,):
             distribution, rows = each.within(code).distribution, self.of(code) & ~np.isnan(values)
-            if isinstance(distribution, Distribution) and rows.any():
+            if isinstance(distribution, Distribution) and rows.any() and _varies(distribution):
                 scores[rows] = distribution_scores(distribution, values[rows], self.places[rows])
         return scores
 
@@ -87,8 +87,8 @@ def fit_study(study: Study, evidence: Evidence) -> Study:
             for code in study.codes or (None,):
                 with blaming("" if code is None else f"facies {code}"):
                     whole = replace(
-                        each.within(code),
-                        variogram=_variogram(study, name, code, evidence, scores[name]),
+                        own := each.within(code),
+                        variogram=_variogram(own, name, code, evidence, scores[name]),
                         correlation=_correlation(study, name, code, evidence, scores),
                     )
                 each = _holding(each, code, whole)
@@ -120,8 +120,11 @@ def _with_distributions(study: Study, name: str, evidence: Evidence) -> Property
                         f"{_FEWEST}. State `distribution` in [properties.{name}{where}]"
                         + ("." if each.column else ", or give the property a `column`.")
                     )
-                kind = distribution or Empirical.kind
-                distribution = fit_distribution(kind, values[rows], evidence.weights(name)[rows])
+                if code is not None and np.ptp(values[rows]) == 0:
+                    distribution = _constant(value := values[rows][0])
+                    warn(f"Every {name} of facies {code} is {value:g}, so it is constant there.")
+                else:
+                    distribution = _fitted(distribution, values[rows], evidence.weights(name)[rows])
             if each.exponent != 1 and (distribution.support[0] < 0 or distribution.cdf(0) > 0):
                 raise InputError(
                     f"this {distribution.kind} distribution can give values that are not positive, "
@@ -131,11 +134,32 @@ def _with_distributions(study: Study, name: str, evidence: Evidence) -> Property
     return each
 
 
+def _fitted(kind: str | None, values: FloatArray, weights: FloatArray) -> Distribution:
+    distribution = fit_distribution(kind or Empirical.kind, values, weights)
+    if (outside := impossible(distribution, values)).any():
+        raise InputError(
+            f"the {kind} distribution that fits the samples cannot give {values[outside][0]:g}. "
+            "Drop `distribution`, or list the value under `missing`."
+        )
+    return distribution
+
+
+def _constant(value: float) -> Empirical:
+    return Empirical([value, value, np.nextafter(value, np.inf)], [0, 1, 1])
+
+
+def _varies(distribution: Distribution) -> bool:
+    low = distribution.support[0]
+    return not np.isfinite(low) or distribution != _constant(low)
+
+
 def _variogram(
-    study: Study, name: str, code: int | None, evidence: Evidence, scores: FloatArray
+    own: Statistics, name: str, code: int | None, evidence: Evidence, scores: FloatArray
 ) -> Variogram:
-    if model := study.properties[name].within(code).variogram:
-        return _unit_sill(model, study.grid.dim, f"The variogram of {name}")
+    if model := own.variogram:
+        return _unit_sill(model, evidence.points.shape[1], f"The variogram of {name}")
+    if isinstance(own.distribution, Distribution) and not _varies(own.distribution):
+        return Variogram(nugget=1.0)
     known = ~np.isnan(scores)
     if not known.any():
         raise InputError("there is no `variogram`, and no `column` of samples to fit one to.")

@@ -118,6 +118,7 @@ class Facies:
         else:
             _check_type("proportions", self.proportions, Mapping)
         _check_type("rule", self.rule, TruncationRule)
+        _check_type("names", self.names, Mapping, optional=False)
         check_count("sweeps", self.sweeps, 1, 1_000_000)
         for name in ("variogram", "second_variogram"):
             _check_type(name, model := getattr(self, name), Variogram)
@@ -125,6 +126,13 @@ class Facies:
                 raise InputError(
                     f"{name} has a nugget, which would mix facies finer than any cell can count. "
                     "Replace it with a structure of short range."
+                )
+        owners = {str(code): code for code in self.names}
+        for code, label in self.names.items():
+            _check_type(f"names[{code!r}]", label, str, optional=False)
+            if (other := owners.setdefault(label.casefold(), code)) != code:
+                raise InputError(
+                    f"names: {label!r} stands for both {other} and {code}. Rename one."
                 )
         if self.second_variogram and not self.variogram:
             raise InputError("second_variogram needs a first. State `variogram` too.")

@@ -59,8 +59,16 @@ def collect_samples(study: Study) -> pd.DataFrame:
     kept = _usable(wells.frame, points, columns)
     _check_inside(study.grid, wells, points[kept], names[kept])
     table = {"well": names} | dict(zip(axes, points.T, strict=True)) | columns
-    samples = pd.DataFrame({name: column[kept] for name, column in table.items()})
-    return _merged(samples, field_coordinates(study, points[kept]), list(columns))
+    samples = _merged(
+        pd.DataFrame(table)[kept], field_coordinates(study, points[kept]), list(columns)
+    )
+    # Only now, since a fitted model knows nothing of the rows that were dropped or merged.
+    if study.facies and study.facies.column:
+        _check_codes(wells.frame, samples, study.facies)
+    for name, each in study.properties.items():
+        if each.column:
+            _check_possible(wells.frame, samples, name, each)
+    return samples.reset_index(drop=True)
 
 
 def _facies_codes(frame: pd.DataFrame, facies: Facies, column: str) -> FloatArray:
@@ -77,14 +85,6 @@ def _facies_codes(frame: pd.DataFrame, facies: Facies, column: str) -> FloatArra
         raise InputError(
             f"{locate_row(frame, row)}: {column} is {codes[row]:g}, but a facies code is a whole "
             "number. Check that this is the right column."
-        )
-    stated = facies.proportions if not isinstance(facies.proportions, str) else None
-    allowed = list(facies.rule.codes if facies.rule else stated or ())
-    if allowed and (row := _first(~np.isin(codes, allowed) & ~np.isnan(codes))) is not None:
-        owner = "the rule lacks" if facies.rule else "the proportions lack"
-        raise InputError(
-            f"{locate_row(frame, row)}: {owner} facies {codes[row]:g}; there are only {allowed}. "
-            f"Add it to [facies], or list {codes[row]:g} under `missing`."
         )
     return codes
 
@@ -111,24 +111,43 @@ def _values(
                 f"as it is worked in logarithms. Set `minimum` in [properties.{name}], or list "
                 f"{own[row]:g} under `missing`."
             )
-        if isinstance(distribution, Distribution):
-            outside = _impossible(distribution, own)
-            if (row := _first(outside)) is not None:
-                percent = np.nanmax(own) > 1 and not _impossible(distribution, own / 100).any()
-                remedy = "Widen or drop the distribution, or list the value under `missing`."
-                if percent and outside.sum() > np.isfinite(own).sum() / 2:
-                    remedy = (
-                        "The column seems to be in percent and the distribution in fractions from "
-                        "0 to 1. Divide the column by 100, or state the distribution in percent."
-                    )
-                raise InputError(
-                    f"{locate_row(frame, row)}: {column} is {own[row]:g}, which the {kind} "
-                    f"distribution of {name} cannot give ({outside.sum():,} such rows). {remedy}"
-                )
     return values
 
 
-def _impossible(distribution: Distribution, values: FloatArray) -> BoolArray:
+def _check_codes(frame: pd.DataFrame, samples: pd.DataFrame, facies: Facies) -> None:
+    stated = facies.proportions if not isinstance(facies.proportions, str) else None
+    allowed, codes = list(facies.rule.codes if facies.rule else stated or ()), samples["facies"]
+    if allowed and (row := _first(~np.isin(codes, allowed))) is not None:
+        owner, code = "the rule lacks" if facies.rule else "the proportions lack", codes.iloc[row]
+        raise InputError(
+            f"{locate_row(frame, samples.index[row])}: {owner} facies {code:g}; there are only "
+            f"{allowed}. Add it to [facies], or list {code:g} under `missing`."
+        )
+
+
+def _check_possible(frame: pd.DataFrame, samples: pd.DataFrame, name: str, each: Property) -> None:
+    parts = samples.groupby("facies") if "facies" in samples else [(None, samples)]
+    for code, part in parts:
+        distribution, own = each.within(code).distribution, part[name].to_numpy()
+        if not isinstance(distribution, Distribution):
+            continue
+        if (row := _first(outside := impossible(distribution, own))) is not None:
+            percent = np.nanmax(own) > 1 and not impossible(distribution, own / 100).any()
+            remedy = "Widen or drop the distribution, or list the value under `missing`."
+            if percent and outside.sum() > np.isfinite(own).sum() / 2:
+                remedy = (
+                    "The column seems to be in percent and the distribution in fractions from "
+                    "0 to 1. Divide the column by 100, or state the distribution in percent."
+                )
+            raise InputError(
+                f"{locate_row(frame, part.index[row])}: {each.column} is {own[row]:g}, which the "
+                f"{distribution.kind} distribution of {name} cannot give ({outside.sum():,} such "
+                f"rows). {remedy}"
+            )
+
+
+def impossible(distribution: Distribution, values: FloatArray) -> BoolArray:
+    """Which values lie beyond the scores that a field can have."""
     low, high = distribution.from_scores([-MAX_SCORE, MAX_SCORE])
     return np.asarray((values < low) | (values > high))
 
@@ -209,7 +228,7 @@ def _merged(samples: pd.DataFrame, places: FloatArray, columns: list[str]) -> pd
         if not alike.all():
             message += f" {(~alike).sum():,} had another facies than the first, and were dropped."
     warn(message)
-    merged = samples.iloc[first].reset_index(drop=True)
+    merged = samples.iloc[first].copy()
     for name in columns:
         values = np.where(alike, samples[name], np.nan)
         # Rounding must not take a mean of tied values past the end of their distribution.

@@ -42,6 +42,8 @@ class Wells:
             raise InputError(
                 f"table must be a DataFrame or a path, not {type(self.table).__name__}."
             )
+        if not isinstance(self.table, pd.DataFrame):  # the working folder may change
+            object.__setattr__(self, "table", Path(self.table).expanduser().absolute())
 
     @cached_property
     def frame(self) -> pd.DataFrame:

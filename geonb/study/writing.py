@@ -94,6 +94,8 @@ def write_study(study: Study, path: Path, overwrite: bool) -> None:
         with replacing(wells_file) as draft:
             study.wells.frame.to_csv(draft, index=False)
         table["wells"] |= {"file": str(wells_file)}
+        for key in ("header", "separator", "decimal", "encoding", "sheet"):  # of another file
+            table["wells"].pop(key, None)
 
     def relative(file: str) -> str:
         with contextlib.suppress(ValueError):  # another drive

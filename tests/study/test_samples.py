@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import geonb
@@ -95,3 +98,58 @@ def test_repeated_samples_are_merged_into_their_mean(read, table):
     with pytest.warns(GeonbWarning, match="Merged 1 duplicate"):
         samples = read(with_value(table, "z", table.z[4]))
     assert samples.v[4] == pytest.approx(table.phi[4:6].mean())
+
+
+@pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
+def test_a_fitted_study_accepts_the_rows_that_it_dropped_or_merged(with_wells, table):
+    odd = table[:2].assign(x=[table.x[0], np.nan], phi=0.9, facies=[table.facies[0], 7])
+    study = Study(
+        with_wells.grid,
+        {"v": Property(column="phi", variogram=MODEL)},
+        wells=Wells(pd.concat([table, odd])),
+        facies=geonb.Facies(column="facies", variogram=MODEL),
+    )
+    first = Simulation(study)
+    assert Simulation(first.study).samples.equals(first.samples)
+
+
+def test_a_fitted_kind_that_cannot_give_a_sample_is_refused(read, table):
+    with pytest.raises(
+        InputError, match="normal distribution that fits the samples cannot give 25"
+    ):
+        read(with_value(table, "phi", 25), distribution="normal")
+
+
+@pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
+def test_a_property_may_be_constant_in_a_facies(with_wells, table, tmp_path):
+    tight = table.assign(phi=table.phi.where(table.facies < 3, 0), k=table.k * (table.facies < 3))
+    properties = {
+        "phi": Property(column="phi"),
+        "k": Property(column="k", average="calibrated", minimum=0.01),
+    }
+    study = replace(with_wells, properties=properties, wells=Wells(tight), realizations=1)
+    ensemble = geonb.simulate(study, store=tmp_path / "e.zarr").load()
+    assert not any("too few" in each for each in ensemble.attrs["warnings"])
+    assert (pure := ensemble.facies_proportion.sel(facies_code=3).values == 1).any()
+    assert ensemble.phi.values[pure] == pytest.approx(0, abs=1e-300)
+    assert ensemble.k_z.values[pure] == pytest.approx(0.01)
+    found = geonb.open_run(tmp_path / "e.zarr").simulation.at(table[list("xyz")])
+    assert found.phi.values == pytest.approx(tight.phi.values, abs=1e-4)
+
+
+@pytest.mark.parametrize("names", [{1: "sand", 2: "Sand"}, {1: "2", 2: "1"}])
+def test_a_name_stands_for_one_facies(names):
+    with pytest.raises(InputError, match="stands for both"):
+        geonb.Facies(names=names)
+
+
+def test_wells_are_saved_so_that_they_read_back(plain, table, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table.to_csv("w.csv", sep=";", decimal=",", index=False)
+    wells = Wells("w.csv", separator=";", decimal=",")
+    monkeypatch.chdir(tmp_path.parent)
+    for each in (wells, replace(wells, table=wells.frame)):
+        replace(plain, wells=each).save(tmp_path / "s.toml", overwrite=True)
+        assert (Study.load(tmp_path / "s.toml").wells.points(3) == table[list("xyz")]).all(
+            axis=None
+        )

@@ -20,7 +20,9 @@ def _shown(run: Run, name: str) -> str:
 def maps(run: Run, name: str) -> Figure:
     """The middle layer of a property or of "facies": realizations, their centre and spread."""
     grid, variable = run.grid, run.ensemble[_shown(run, name)]
-    layer = None if grid.layer is None else int(np.median(grid.layer[grid.active]))
+    layer = None
+    if grid.layer is not None:  # not between two, where a layer may be all inactive
+        layer = int(np.quantile(grid.layer[grid.active], 0.5, method="lower"))
     cells = np.flatnonzero(grid.active & (grid.layer is None or grid.layer == layer))
     shown = range(min(2, run.study.realizations))
     panels = {f"realization {number}": member(variable, number) for number in shown}
