@@ -23,3 +23,27 @@ def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GEONB_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="session")
+def load_in_flopy():
+    """Wraps an export in the least simulation that flopy loads, and gives its model."""
+    import flopy
+
+    def load(folder, npf="permeability_0001.npf"):
+        (package,) = folder.glob("grid.*")
+        files = {
+            "mfsim.nam": "BEGIN timing\nTDIS6 a.tdis\nEND timing\n"
+            "BEGIN models\nGWF6 a.nam a\nEND models\n"
+            "BEGIN solutiongroup 1\nIMS6 a.ims a\nEND solutiongroup",
+            "a.ims": "BEGIN options\nEND options",
+            "a.tdis": "BEGIN dimensions\nNPER 1\nEND dimensions\n"
+            "BEGIN perioddata\n1 1 1\nEND perioddata",
+            "a.nam": f"BEGIN packages\n{package.suffix[1:].upper()}6 {package.name}\n"
+            f"NPF6 {npf}\nEND packages",
+        }
+        for name, text in files.items():
+            (folder / name).write_text(text + "\n")
+        return flopy.mf6.MFSimulation.load(sim_ws=folder, verbosity_level=0).get_model()
+
+    return load

@@ -5,7 +5,6 @@ import sys
 import warnings
 from dataclasses import replace
 
-import flopy
 import numpy as np
 import pytest
 import pyvista
@@ -18,8 +17,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 SMALL = """
 realizations = 2
 grid.cartesian = { shape = [5, 4], spacing = [10, 10] }
+[facies]
+proportions = { 1 = 0.5, 2 = 0.5 }
+names = { 1 = "<!--<script></script><img src=x>" }
+variogram = [{ kind = "gaussian", sill = 1, ranges = 30 }]
 [properties."a&b $x$"]
-unit = "<img src=x onerror=alert(1)>"
+unit = "</script><img src=x onerror=alert(1)>"
 distribution = { kind = "normal", mean = 1, std = 2 }
 variogram = [{ kind = "spherical", sill = 1, ranges = 30 }]
 """
@@ -117,17 +120,15 @@ def test_notebooks_are_listed_with_their_titles(geonb_says):
     assert "study_report" in geonb_says("notebook")[1]
 
 
-def test_the_regional_aquifer_runs_and_flopy_reads_its_export(geonb_says, shared, tmp_path):
+def test_the_regional_aquifer_runs_and_flopy_reads_its_export(
+    geonb_says, shared, tmp_path, load_in_flopy
+):
     assert (
         geonb_says("run", shared / "studies/regional_aquifer.toml", "-o", "out", "--no-report")[0]
         == 0
     )
     assert geonb_says("export", "out", "--to", "modflow6", "-o", "model")[0] == 0
-    simulation = flopy.mf6.MFSimulation(sim_ws="model")
-    flopy.mf6.ModflowTdis(simulation)
-    model = flopy.mf6.ModflowGwf(simulation, modelname="m")
-    model.load_package("disv", "grid.disv", "disv", True, "")
-    npf = model.load_package("npf", "conductivity_0004.npf", "npf", True, "")
+    npf = load_in_flopy(tmp_path / "model", "conductivity_0004.npf").npf
     last = xr.open_zarr("out/ensemble.zarr").isel(realization=4)
     for array, axis in zip((npf.k, npf.k22, npf.k33), "xyz", strict=True):
         assert (array.array.ravel() == last[f"conductivity_{axis}"].values).all()

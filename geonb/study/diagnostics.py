@@ -24,19 +24,6 @@ def facies_proportions(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=run.study.codes)
 
 
-def layer_means(run: Run, name: str) -> FloatArray:
-    """``(realizations, layers)`` means of a variable by volume; NaN for a layer without cells."""
-    grid, values = run.grid, run.ensemble[name]
-    assert grid.layer is not None
-    layers, volumes = grid.layer[grid.active], grid.volumes[grid.active]
-    sums = [
-        np.bincount(layers, volumes * member(values, position)[grid.active])
-        for position in range(min(run.study.realizations, _MOST_MEMBERS))
-    ]
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.array(sums) / np.bincount(layers, volumes))
-
-
 def variance_by_volume(run: Run, variable: str, log: bool, classes: int = 8) -> pd.DataFrame:
     """The variance over cells and realizations, in classes of ``volume`` with 20 cells or more."""
     active, values = run.grid.active, run.ensemble[variable]

@@ -39,25 +39,8 @@ def make_ensemble(grid, components=("x", "y", "z")):
     return xr.Dataset(variables, coords={"facies_code": [3, 7]})
 
 
-def load_in_flopy(folder):
-    (package,) = folder.glob("grid.*")
-    files = {
-        "mfsim.nam": "BEGIN timing\nTDIS6 a.tdis\nEND timing\n"
-        "BEGIN models\nGWF6 a.nam a\nEND models\n"
-        "BEGIN solutiongroup 1\nIMS6 a.ims a\nEND solutiongroup",
-        "a.ims": "BEGIN options\nEND options",
-        "a.tdis": "BEGIN dimensions\nNPER 1\nEND dimensions\n"
-        "BEGIN perioddata\n1 1 1\nEND perioddata",
-        "a.nam": f"BEGIN packages\n{package.suffix[1:].upper()}6 {package.name}\n"
-        "NPF6 permeability_0001.npf\nEND packages",
-    }
-    for name, text in files.items():
-        (folder / name).write_text(text + "\n")
-    return flopy.mf6.MFSimulation.load(sim_ws=folder, verbosity_level=0).get_model()
-
-
 @pytest.mark.parametrize("kind", ["cartesian", "voronoi", "triangular", "disv"])
-def test_flopy_finds_equal_values_at_the_same_places(tmp_path, request, kind):
+def test_flopy_finds_equal_values_at_the_same_places(load_in_flopy, tmp_path, request, kind):
     if kind == "disv":
         grid = read_grid(
             request.getfixturevalue("shared") / "data/modflow-grids/tri_model_cnst.disv"
@@ -86,7 +69,7 @@ def test_flopy_finds_equal_values_at_the_same_places(tmp_path, request, kind):
 
 
 @pytest.mark.parametrize("off_diagonal", [(), ("xy",), ("xy", "xz", "yz")])
-def test_principal_values_and_angles_give_back_the_tensor(tmp_path, off_diagonal):
+def test_principal_values_and_angles_give_back_the_tensor(load_in_flopy, tmp_path, off_diagonal):
     grid, components = rotated_model(), ("x", "y", "z", *off_diagonal)
     ensemble = make_ensemble(grid, components)
     export(ensemble, grid, "modflow6", tmp_path)

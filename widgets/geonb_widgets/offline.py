@@ -8,8 +8,9 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
+from bokeh.core.json_encoder import serialize_json
 from bokeh.models import ImportedStyleSheet
-from panel.io.notebook import load_notebook
+from panel.io import notebook
 from panel.io.resources import CDN_DIST, DIST_DIR, LOCAL_DIST
 
 
@@ -28,6 +29,8 @@ def set_up() -> None:
     if shell is None or not hasattr(shell, "kernel"):
         return
     pn.config.browser_info = False
+    # Panel puts a figure's JSON in a script as it is, where "</script>" in a name would end it.
+    vars(notebook)["serialize_json"] = _inert_json
     pn.extension(inline=True)
     # HoloViews' own hook takes seconds to import, and links to stylesheets on the network.
     hv.Store.set_display_hook("html+js", hv.core.Dimensioned, _as_output)
@@ -38,10 +41,14 @@ def set_up() -> None:
     def reload(info: object) -> None:
         """Running that cell again clears its output, and a reloaded page would draw nothing."""
         if running_cell() == home:
-            load_notebook(inline=True)
+            notebook.load_notebook(inline=True)
 
     if home := running_cell():
         shell.events.register("pre_run_cell", reload)
+
+
+def _inert_json(value: object) -> str:
+    return serialize_json(value).replace("<", "\\u003c")
 
 
 def self_contained(view: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import holoviews as hv
 import numpy as np
