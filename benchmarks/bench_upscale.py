@@ -101,7 +101,8 @@ def compare(shape, count, target, pool):
             "tensor": lambda: upscale(blocks, SPACING),
             "diagonal": lambda: upscale_diagonal(blocks, SPACING),
             "peer": lambda: list(pool.map(theirs, blocks, chunksize=4)),
-        }
+        },
+        rounds=5,
     )
     work = f"`upscale`, {count} blocks of {'×'.join(map(str, shape))}"
     print_ratio(work, times["tensor"], "PyAMG with CG", times["peer"], target)

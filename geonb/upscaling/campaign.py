@@ -21,7 +21,7 @@ from geonb.upscaling.experiment import POOR_FIT, Experiment
 from geonb.upscaling.surface import Surface, coordinates
 
 # Part of the cache key. Raise it with any change that alters the numbers an experiment gives.
-_METHOD = 2
+_METHOD = 3
 _CANDIDATES = 4000
 _NEAREST = 0.15  # sizes within 15% of each other share an experiment
 _NEGLIGIBLE = 1 / 64  # of the shortest range: no smaller box is tried

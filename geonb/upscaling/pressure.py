@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
 from geonb.errors import InputError, check_choice
-from geonb.jit import in_slices
+from geonb.jit import in_slices, kernel
 from geonb.limits import check_limit
-from geonb.upscaling import lanes, sweeps
+from geonb.upscaling import columns, lanes, sweeps
 from geonb.upscaling.faces import Faces, experiment_faces, inner_faces
 from geonb.upscaling.sweeps import FACE_MEANS
 
@@ -21,6 +21,9 @@ BOUNDARIES = ("confined", "linear", "periodic")
 # Larger blocks are solved one at a time: a full set of lanes takes 500 bytes a voxel and thread.
 _LANE_VOXELS = 250_000
 _ITERATIONS = 50_000
+_SLACK = (
+    0.4  # beside the columns' level: an incomplete factor that moves little fill to the diagonal
+)
 
 
 def upscale(
@@ -161,31 +164,56 @@ class _Problem:
                 experiments.append((axis, faces))
         width = lanes.WIDTH if voxels <= _LANE_VOXELS else 1
 
+        thin = self.boundary == "confined" and columns.suits(self.shape, self.spacing)
+
+        # The periodic anchor lies on an axis of its own, and needs a size there.
+        sizes = np.append(self.spacing, self.spacing.min())
+        options = (
+            sizes,
+            FACE_MEANS.index(self.face_mean),
+            self.tolerance,
+            self.cross_terms,
+            _ITERATIONS,
+        )
+
         def solve(start: int, stop: int) -> None:
             work = sweeps.workspace(max(len(faces.low) for _, faces in experiments), voxels, width)
+            flat, none = (
+                columns.allocate(self.shape if thin else None, width),
+                columns.allocate(None, width),
+            )
+            totals = lanes.zeros(len(sizes), width)
             for task in range(start, stop):
                 group, turn = divmod(task, len(experiments))
                 rows, (axis, faces) = slice(group * width, (group + 1) * width), experiments[turn]
-                tensors[rows, :, axis] = self._mean_fluxes(blocks[rows], faces, axis, work)
+                level = flat if axis < 2 else none
+                _flow(blocks[rows], faces, work, level, axis, *options, totals, tensors[rows])
 
         in_slices(solve, -(-count // width) * len(experiments))
         return tensors
 
-    def _mean_fluxes(
-        self, blocks: FloatArray, faces: Faces, direction: int, work: sweeps.Workspace
-    ) -> FloatArray:
-        """``(len(blocks), dim)`` fluxes under a gradient along ``direction``, a block a lane."""
-        count, voxels = blocks.shape
-        dim, width = len(self.shape), work.k[0].size
-        largest = blocks.max(axis=1, keepdims=True)
-        k = work.k.reshape(-1, width)
-        k[:voxels, :count] = (blocks / largest).T
-        k[:, count:] = 1.0
-        # The periodic anchor lies on an axis of its own, and needs a size there.
-        sizes = np.append(self.spacing, self.spacing.min())
-        sweeps.assemble(faces, work, sizes, FACE_MEANS.index(self.face_mean))
-        sweeps.factorise(faces, work, voxels ** (-1 / dim))
-        totals = np.empty((len(sizes), *work.k.shape[1:]))
-        sweeps.solve(faces, work, direction, self.tolerance, self.cross_terms, _ITERATIONS, totals)
-        fluxes: FloatArray = totals.reshape(-1, width)[:dim, :count].T / voxels * largest
-        return fluxes
+
+@kernel
+def _flow(
+    blocks: FloatArray, faces: Faces, work: sweeps.Workspace, level: columns.Columns,
+    direction: int, sizes: FloatArray, face_mean: int, tolerance: float, cross_terms: bool,
+    limit: int, totals: FloatArray, tensors: FloatArray,
+) -> None:  # fmt: skip
+    """One column of each block's tensor, a block a lane. One kernel, so that threads never wait."""
+    (count, voxels), dim = blocks.shape, len(sizes) - 1
+    k, largest = work.k.reshape(voxels + 1, -1), np.zeros(count)
+    k.fill(1.0)
+    for lane in range(count):
+        for voxel in range(voxels):
+            largest[lane] = max(largest[lane], blocks[lane, voxel])
+        for voxel in range(voxels):
+            k[voxel, lane] = blocks[lane, voxel] / largest[lane]
+    sweeps.assemble(faces, work, sizes, face_mean)
+    sweeps.factorise(faces, work, _SLACK if level.height else voxels ** (-1 / dim))
+    if level.height:
+        columns.factorise(faces, level, work.conductance, work.scale, work.carry)
+    sweeps.solve(faces, work, level, direction, tolerance, cross_terms, limit, totals)
+    sums = totals.reshape(dim + 1, -1)
+    for lane in range(count):
+        for axis in range(dim):
+            tensors[lane, axis, direction] = sums[axis, lane] / voxels * largest[lane]

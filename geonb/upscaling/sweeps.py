@@ -14,6 +14,7 @@ import numpy as np
 
 from geonb.arrays import FloatArray
 from geonb.jit import kernel
+from geonb.upscaling.columns import Columns, lift, restrict
 from geonb.upscaling.faces import Faces
 from geonb.upscaling.lanes import any_lane, at_most, load, multiply_add, sqrt, store, where, zeros
 
@@ -174,13 +175,13 @@ def _excess_bound(faces: Faces, work: Workspace) -> Any:
 
 
 @kernel
-def _sweep_back(faces: Faces, work: Workspace, beta: Any) -> Any:
+def _sweep_back(faces: Faces, work: Workspace, downhill: FloatArray, beta: Any) -> Any:
     """Renew the search direction and turn it into a step. Returns the step's energy."""
     starts, high = faces.starts, faces.high
     coupling, search, step = work.coupling, work.search, work.step
     curvature = load(work.k, 0) * 0.0
     for voxel in range(len(starts) - 2, -1, -1):
-        total = along = multiply_add(beta, load(search, voxel), load(work.residual, voxel))
+        total = along = multiply_add(beta, load(search, voxel), load(downhill, voxel))
         store(search, voxel, along)
         first, stop = starts[np.uint64(voxel)], starts[np.uint64(voxel + 1)]
         for slot in range(_SLOTS):
@@ -220,7 +221,9 @@ def _sweep_forward(faces: Faces, work: Workspace, alpha: Any) -> Any:
 
 
 @kernel
-def _descend(faces: Faces, work: Workspace, energy: Any, goal: Any, active: Any, limit: int) -> Any:
+def _descend(
+    faces: Faces, work: Workspace, columns: Columns, energy: Any, goal: Any, active: Any, limit: int
+) -> Any:
     """Iterate the ``active`` lanes until each one's bound is a share ``goal`` of its energy.
 
     A lane that gets there stands still. Returns the mask of those that did not, and the iterations.
@@ -231,18 +234,26 @@ def _descend(faces: Faces, work: Workspace, energy: Any, goal: Any, active: Any,
     for voxel in range(len(faces.starts) - 1):
         store(work.search, voxel, zero)
         norm = multiply_add(load(work.residual, voxel), load(work.residual, voxel), norm)
-    iteration = 0
+    if columns.height:
+        norm = norm + restrict(columns, work.residual)
+    downhill = work.carry if columns.height else work.residual
+    iteration, every = 0, 1 if columns.height else _CHECK_EVERY
     while iteration < limit:
         target = goal * where(at_most(energy, floor), floor, energy)
         # An exact solution leaves nothing to divide by, so it cannot wait for the next check.
-        near = active * at_most(norm, target if iteration % _CHECK_EVERY == 0 else zero)
+        near = active * at_most(norm, target if iteration % every == 0 else zero)
         if any_lane(near):
             active = active - near * at_most(_excess_bound(faces, work), target)
         if not any_lane(active):
             break
-        alpha = where(active, norm / _sweep_back(faces, work, where(active, beta, zero)), zero)
+        if columns.height:
+            lift(columns, work.residual, downhill)
+        curvature = _sweep_back(faces, work, downhill, where(active, beta, zero))
+        alpha = where(active, norm / curvature, zero)
         energy = energy - alpha * norm
         previous, norm = norm, _sweep_forward(faces, work, alpha)
+        if columns.height:
+            norm = norm + restrict(columns, work.residual)
         beta = norm / previous
         iteration += 1
     return active, iteration
@@ -252,6 +263,7 @@ def _descend(faces: Faces, work: Workspace, energy: Any, goal: Any, active: Any,
 def solve(
     faces: Faces,
     work: Workspace,
+    columns: Columns,
     direction: int,
     tolerance: float,
     cross_terms: bool,
@@ -271,7 +283,7 @@ def solve(
     _balance(faces, work, direction, totals)
     for _ in range(_RESTARTS):
         before = load(totals, direction)
-        stuck, iterations = _descend(faces, work, before, goal, unsettled, limit)
+        stuck, iterations = _descend(faces, work, columns, before, goal, unsettled, limit)
         if iterations:
             _balance(faces, work, direction, totals)
         after = load(totals, direction)

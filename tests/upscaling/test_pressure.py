@@ -83,7 +83,7 @@ def test_tensor_matches_a_direct_solve(shape, boundary, face_mean):
     assert boundary == "confined" or np.array_equal(tensor, tensor.T)
 
 
-@pytest.mark.parametrize("spacing", [(1, 1, 1), (200, 100, 1), (1, 1, 100)])
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (4, 3, 1), (200, 100, 1), (1, 1, 100)])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("medium", HARD_MEDIA)
 def test_hard_media_match_a_direct_solve_within_the_tolerance(medium, boundary, spacing):
