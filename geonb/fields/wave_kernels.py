@@ -18,9 +18,11 @@ _LANES = 16  # float32 in a cache line, and in the widest vector
 # float64, which leaves float32 enough digits inside it, at UTM coordinates too.
 _TILE = 32.0
 _TILES_KEPT = 256
-# cos(2πr) = _BASE + _LEAD · (r⁸ + _C6 r⁶ + _C4 r⁴ + _C2 r²) to 5e-5 on [-1/2, 1/2]: a minimax fit.
-_BASE, _LEAD = 0.99995980, 45.646535
-_C6, _C4, _C2 = np.float32(-1.80525289), np.float32(1.41683108), np.float32(-0.43225716)
+# With z = r² + _A, cos(2πr) = _BASE + _LEAD · ((z² + _B)² + _C z) to 5e-5 on [-1/2, 1/2]: a minimax
+# quartic in r², with its square completed so that it takes three fused operations and a sum.
+_BASE, _LEAD, _C = -0.8459411987, 45.646535, 0.1112111363
+_A, _B = np.float32(-0.4513132225), np.float32(0.0973646656)
+_AT_ZERO = 0.99995980  # what it gives a wave of the padding
 # Rows of packed waves, after the three of the lines' directions.
 _SPEED, _PHASE = 3, 3 + WAVES_PER_LINE
 
@@ -43,7 +45,8 @@ class Waves:
 
     def add_to(self, out: FloatArray, transform: FloatArray, points: FloatArray) -> None:
         """Add ``Σ amplitude · cos(2π (speed · direction · (transform @ point) + phase))``."""
-        base = _BASE * 2 * len(self.directions) * (self.outer + self.inner)
+        lines, padding = self._packed.shape[1], -len(self.directions) % _LANES
+        base = 2 * (self.outer + self.inner) * (_BASE * lines - _AT_ZERO * padding)
         weights = _LEAD * self.outer, _LEAD * self.inner
         _add_waves(self._packed, base, *weights, transform, points, out)
 
@@ -57,10 +60,15 @@ def _aligned(rows: int, columns: int) -> Float32Array:
 
 
 @fast_kernel
-def _wave(turns: np.float32) -> np.float32:
+def _shifted(turns: np.float32) -> np.float32:
     r = turns - np.rint(turns)
-    s = r * r
-    return np.float32((((s + _C6) * s + _C4) * s + _C2) * s)
+    return np.float32(r * r + _A)
+
+
+@fast_kernel
+def _squared(z: np.float32) -> np.float32:
+    y = z * z + _B
+    return np.float32(y * y)
 
 
 @fast_kernel
@@ -93,14 +101,18 @@ def _add_waves(
                     turns = waves[_SPEED + k, i] * along + waves[_PHASE + k, i]
                     phases[at + k, i] = turns - np.rint(turns)
         du, dv, dw = np.float32(u - a), np.float32(v - b), np.float32(w - c)
-        outer, inner = np.float32(0), np.float32(0)
+        outer = inner = outer_z = inner_z = np.float32(0)
         for i in range(lines):
             t = waves[0, i] * du + waves[1, i] * dv + waves[2, i] * dw
-            outer += _wave(phases[at, i] + waves[_SPEED, i] * t)
-            inner += _wave(phases[at + 1, i] + waves[_SPEED + 1, i] * t)
-            inner += _wave(phases[at + 2, i] + waves[_SPEED + 2, i] * t)
-            outer += _wave(phases[at + 3, i] + waves[_SPEED + 3, i] * t)
-        out[p] += base + outer_weight * outer + inner_weight * inner
+            z0 = _shifted(phases[at, i] + waves[_SPEED, i] * t)
+            z1 = _shifted(phases[at + 1, i] + waves[_SPEED + 1, i] * t)
+            z2 = _shifted(phases[at + 2, i] + waves[_SPEED + 2, i] * t)
+            z3 = _shifted(phases[at + 3, i] + waves[_SPEED + 3, i] * t)
+            outer, outer_z = outer + _squared(z0) + _squared(z3), outer_z + (z0 + z3)
+            inner, inner_z = inner + _squared(z1) + _squared(z2), inner_z + (z1 + z2)
+        out[p] += (
+            base + outer_weight * (outer + _C * outer_z) + inner_weight * (inner + _C * inner_z)
+        )
 
 
 @kernel
