@@ -44,21 +44,28 @@ function repaint() {
   }
 
   const regions = plane.data.image[0], side = regions.shape[0]
-  const at = (i) => extent * ((2 * i + 1) / side - 1)
-  for (let i = 0; i < regions.length; i++) regions[i] = facies(at(i % side), at(Math.floor(i / side)))
+  const at = Float64Array.from({length: side}, (_, i) => extent * ((2 * i + 1) / side - 1))
+  for (let j = 0; j < side; j++) for (let i = 0; i < side; i++) regions[j * side + i] = facies(at[i], at[j])
 
   const cells = map.data.image[0], {y1, y2} = fields.data, {model, drawn, text} = shares.data
   drawn.fill(0)
   for (let i = 0; i < cells.length; i++) drawn[cells[i] = facies(y1[i], y2[i])] += 100 / cells.length
 
   // Along a ray from the origin, the normal probability beyond radius r is exp(-r² / 2).
-  const rays = 1440
+  const rays = 1440, radii = new Float64Array(cuts.length + 2)
   model.fill(0)
   for (let ray = 0; ray < rays; ray++) {
     const u = Math.cos(2 * Math.PI * (ray + 0.5) / rays), v = Math.sin(2 * Math.PI * (ray + 0.5) / rays)
-    const radii = [0, 40, ...cuts.map((cut, k) => cut / (u * cos[k] + v * sin[k]))]
-      .filter((r) => r >= 0 && r <= 40).sort((a, b) => a - b)
-    for (let i = 1; i < radii.length; i++) {
+    let count = 1
+    for (let k = 0; k < cuts.length; k++) {
+      const r = cuts[k] / (u * cos[k] + v * sin[k])
+      if (!(r > 0 && r < 40)) continue
+      let i = count++
+      for (; radii[i - 1] > r; i--) radii[i] = radii[i - 1]
+      radii[i] = r
+    }
+    radii[count] = 40
+    for (let i = 1; i <= count; i++) {
       const near = radii[i - 1], far = radii[i], r = (near + far) / 2
       model[facies(r * u, r * v)] += 100 * (Math.exp(-near * near / 2) - Math.exp(-far * far / 2)) / rays
     }
