@@ -7,8 +7,9 @@ from timing import best_times, print_ratio
 
 from geonb.flow import SteadyFlow, connect, steady_flow, tracer_test
 from geonb.flow.network import Network
-from geonb.study import Simulation, aquifers
-from geonb.study.tracer_trial import point_rock
+from geonb.study import Simulation
+from geonb.study.papers import aquifers
+from geonb.study.papers.tracer_trial import point_rock
 
 STEPS = 480
 

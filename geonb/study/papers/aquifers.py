@@ -19,8 +19,8 @@ from geonb.grids import Grid
 from geonb.grids.lattice import make_lattice
 from geonb.grids.surfaces import stack_layers
 from geonb.study.model import Facies, Property, Statistics, Study
+from geonb.study.papers.tracer_trial import TracerTrial, point_rock
 from geonb.study.simulation import Simulation
-from geonb.study.tracer_trial import TracerTrial, point_rock
 from geonb.upscaling import CalibrationSettings, upscale
 
 SIDE = 2000.0

@@ -5,9 +5,10 @@ import pytest
 
 from geonb import CalibrationSettings, units
 from geonb.flow import steady_flow, tracer_test
-from geonb.study import Simulation, aquifers
-from geonb.study.faulted import FAULTS, faulted_grid, pixel_means
-from geonb.study.tracer_trial import TracerTrial, median_gaps
+from geonb.study import Simulation
+from geonb.study.papers import aquifers
+from geonb.study.papers.faulted import FAULTS, faulted_grid, pixel_means
+from geonb.study.papers.tracer_trial import TracerTrial, median_gaps
 
 TRIAL = replace(aquifers.TRIAL, steps=60)
 FINE = aquifers.fine_grid(20, 4)

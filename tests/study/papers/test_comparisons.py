@@ -6,15 +6,15 @@ import pytest
 from scipy import stats
 
 import geonb
-from geonb.study.cases import Case, study_of_wells
-from geonb.study.comparisons import (
+from geonb.study.papers.cases import Case, study_of_wells
+from geonb.study.papers.comparisons import (
     compare_audits,
     flow_tensors,
     support_effect,
     with_correction,
     with_points,
 )
-from geonb.study.experiments import run_experiment, simplex_points, with_share
+from geonb.study.papers.experiments import run_experiment, simplex_points, with_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import geonb
-from geonb.study import field_x as stand_in
-from geonb.study.field_x import field_grid, field_x, layer_units
+from geonb.study.papers import field_x as stand_in
+from geonb.study.papers.field_x import field_grid, field_x, layer_units
 
 
 @pytest.fixture(scope="module")

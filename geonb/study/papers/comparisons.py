@@ -10,7 +10,7 @@ from geonb.arrays import FloatArray
 from geonb.errors import InputError, check_choice, check_count
 from geonb.fields import BlockCovariance
 from geonb.geostat import Normal
-from geonb.study.experiments import quantile_gap
+from geonb.study.papers.experiments import quantile_gap
 from geonb.study.rock import marginal
 from geonb.study.simulation import Simulation
 from geonb.upscaling import upscale
