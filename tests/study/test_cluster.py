@@ -1,5 +1,7 @@
 import os
 from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -8,7 +10,6 @@ from typer.testing import CliRunner
 
 import geonb
 from geonb.cli import app
-from geonb.study.store import PartialStore
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::geonb.GeonbWarning"),
@@ -38,19 +39,18 @@ def test_the_command_line_calibrates_and_simulates_on_a_cluster(
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "ensemble.zarr"), expected)
 
 
-def test_a_worker_lost_in_mid_run_changes_no_number(client, with_wells, tmp_path, monkeypatch):
-    study, add, lost = replace(with_wells, realizations=10), PartialStore.add, []
-    pids = client.run(os.getpid)
+def test_a_worker_lost_in_mid_run_changes_no_number(client, with_wells, tmp_path):
+    executor, note = client.get_executor(pure=False), tmp_path / "killed"
+    before = set(client.run(os.getpid).values())
 
-    def add_and_kill(self, number, values):
-        if not lost:
-            busy = client.processing()
-            lost.append(max(busy, key=lambda worker: len(busy[worker])))
-            assert busy[lost[0]]
-            os.kill(pids[lost[0]], 9)
-        add(self, number, values)
+    def dying_once(work, item):
+        result = work(item)
+        if isinstance(item, int) and item == 2 and not note.exists():
+            note.write_text(str(os.getpid()))
+            os.kill(os.getpid(), 9)
+        return result
 
-    monkeypatch.setattr(PartialStore, "add", add_and_kill)
-    found = geonb.simulate(study, tmp_path / "ensemble.zarr", client.get_executor(pure=False))
-    assert lost[0] not in client.nthreads()
-    xr.testing.assert_equal(found, geonb.simulate(study))
+    unlucky = SimpleNamespace(submit=partial(executor.submit, dying_once))
+    found = geonb.simulate(with_wells, tmp_path / "ensemble.zarr", unlucky)
+    assert int(note.read_text()) in before
+    xr.testing.assert_equal(found, geonb.simulate(with_wells))

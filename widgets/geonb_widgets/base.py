@@ -24,6 +24,8 @@ set_up()
 
 
 class _Instance(param.Parameter):  # type: ignore[type-arg]
+    """A parameter that refuses a value of another class with an `InputError`."""
+
     __slots__ = ("kind",)
     kind: type
 
