@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import InputError
+from geonb.errors import InputError, blaming
 from geonb.grids import Grid
 from geonb.grids.layered import Layered
 from geonb.grids.ragged import owners, reversing
@@ -121,7 +121,7 @@ def build_grid(model: Discretization, file: str) -> Grid:
         )
     cell_data = {"idomain": model.idomain}
     nodes = {} if plan.nodes is None else {"node_x": plan.nodes[:, 0], "node_y": plan.nodes[:, 1]}
-    try:
+    with blaming(file):
         grid = Grid.from_polygons(
             plan.vertices @ turning(model.rotation).T + model.origin,
             plan.offsets,
@@ -130,8 +130,6 @@ def build_grid(model: Discretization, file: str) -> Grid:
             active=active,
             cell_data=cell_data | {name: np.tile(values, layers) for name, values in nodes.items()},
         )
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
     source = {
         "kind": model.kind,
         "shape": list(model.shape),

@@ -22,17 +22,8 @@ _NAMED_RECORDS = ("FAULTS", "MULTFLT", "THPRESFT")
 # Common keywords whose numbers are not one a cell.
 _SETTINGS = (
     *("AQUCON", "AQUNUM", "AQUANCON", "AQUCT", "BCCON", "COORDSYS", "EDITNNC", "GRIDFILE"),
-    *(
-        "MESSAGES",
-        "MINPORV",
-        "MINPV",
-        "MULTREGP",
-        "MULTREGT",
-        "NNC",
-        "PINCH",
-        "PINCHREG",
-        "PINCHXY",
-    ),
+    *("MESSAGES", "MINPORV", "MINPV", "MULTREGP", "MULTREGT", "NNC"),
+    *("PINCH", "PINCHREG", "PINCHXY"),
 )
 _REFUSED = {
     "RADIAL": "makes a radial grid",

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geonb.errors import InputError
+from geonb.errors import InputError, blaming
 from geonb.grids import Grid
 from geonb.io.realizations import Writers, cell_values, cell_variables, realization_tags, safe_names
 from geonb.limits import check_limit
@@ -40,10 +40,8 @@ def read_mesh(path: Path) -> Grid:
             f"{path.name} cannot be read as a grid: {' '.join(faults[0].split())[:200]}. "
             "Check that it is whole, and a mesh such as VTU or a MODFLOW 6 DIS or DISV."
         )
-    try:
+    with blaming(path.name):
         return Grid.from_pyvista(mesh.combine() if isinstance(mesh, pyvista.MultiBlock) else mesh)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
 
 
 def vtu_files(ensemble: xr.Dataset, grid: Grid) -> Writers:

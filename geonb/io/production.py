@@ -17,6 +17,7 @@ from geonb.errors import InputError, blaming, check_choice, suggestion, warn
 from geonb.flow.observations import Observations
 from geonb.flow.waterflood import QUANTITIES
 from geonb.io.columns import locate_row, numeric_column, text_column
+from geonb.io.notation import by_spelling
 from geonb.io.tables import read_table
 
 _COLUMNS = ("time", "well", "quantity", "value", "error", "unit")
@@ -30,22 +31,17 @@ _SPELLINGS = {
 }
 _QUANTITY = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 
-
-def _spelt(sizes: Mapping[str, float]) -> dict[str, float]:
-    return {word: size for words, size in sizes.items() for word in words.split()}
-
-
-_TIMES = _spelt(
+_TIMES = by_spelling(
     {"s sec second seconds": 1, "min minute minutes": si.minute, "h hr hour hours": si.hour}
     | {"d day days": si.day, "yr year years": si.year}
 )
-_VOLUMES = _spelt({"m3 m³ m^3 sm3 sm³": 1, "l litre": si.litre, "bbl stb": si.bbl})
-_PRESSURES = _spelt(
+_VOLUMES = by_spelling({"m3 m³ m^3 sm3 sm³": 1, "l litre": si.litre, "bbl stb": si.bbl})
+_PRESSURES = by_spelling(
     {"pa": 1, "kpa": si.kPa, "mpa": si.MPa, "bar bara barsa": si.bar, "psi psia": si.psi}
     | {"atm": si.atm, "kgf/cm2 kgf/cm²": si.kgf_per_cm2}
 )
 _RATES = {f"{v}/{t}": _VOLUMES[v] / _TIMES[t] for v in _VOLUMES for t in _TIMES}
-_FRACTIONS = _spelt({"fraction frac v/v - 1": 1, "% percent": 0.01})
+_FRACTIONS = by_spelling({"fraction frac v/v - 1": 1, "% percent": 0.01})
 _UNITS = {"time": _TIMES, "pressure": _PRESSURES, "rate": _RATES, "fraction": _FRACTIONS}
 _EXAMPLES = {"time": "day", "pressure": "bar", "rate": "m3/day", "fraction": "%"}
 

@@ -14,16 +14,12 @@ from geonb import units
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, check_count, suggestion, warn
 from geonb.io.columns import column_label, locate_row, numeric_column
+from geonb.io.notation import by_spelling
 from geonb.io.tables import read_table
 from geonb.welltest.conditions import check_positive
 from geonb.welltest.transient import Transient
 
-
-def _spellings(sizes: Mapping[str, float]) -> dict[str, float]:
-    return {name: size for names, size in sizes.items() for name in names.split()}
-
-
-_TIME_UNITS = _spellings(
+_TIME_UNITS = by_spelling(
     {
         "s sec secs second seconds": units.second,
         "min mins minute minutes": units.minute,
@@ -31,7 +27,7 @@ _TIME_UNITS = _spellings(
         "d day days": units.day,
     }
 )
-_PRESSURE_UNITS = _spellings(
+_PRESSURE_UNITS = by_spelling(
     {
         "pa": units.Pa,
         "kpa": units.kPa,
