@@ -2,6 +2,7 @@
 
 import asyncio
 import warnings
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -63,8 +64,9 @@ class Widget(pn.viewable.Viewer):
         self._latest: dict[str, asyncio.Future[Any]] = {}
         self._echo = False
 
+    @abstractmethod
     def _view(self) -> Any:
-        raise NotImplementedError
+        """What a notebook shows, with Python behind the controls."""
 
     def _static_view(self) -> Any:
         """What a report shows, where only JavaScript can answer."""

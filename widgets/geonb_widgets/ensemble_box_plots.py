@@ -16,7 +16,7 @@ from geonb_widgets.base import Canvas, Widget, text_pane, typed, wrapping
 from geonb_widgets.controls import select
 from geonb_widgets.ensemble_data import Ensembles, Values, as_text
 from geonb_widgets.ensemble_figure import BoxFigure, Picture, ensemble_colors
-from geonb_widgets.plots.look import PAGE_WIDTH
+from geonb_widgets.plots.look import PAGE_WIDTH, axis_label
 
 _KEYS = {
     "boxes": "Box, P25 to P75; whiskers, P10 to P90; line, the median; circle, the mean.",
@@ -155,7 +155,7 @@ class EnsembleBoxPlots(Widget):
         y = self._y
         if not y:
             name = str(data.labels("variable")[at["variable"]])
-            y = f"{name} ({data.units[name]})" if data.units[name] else name
+            y = axis_label(name, data.units[name])
         return Picture(data.cut(view.by, at), view.mode, view.member, self._titles[view.by], y)
 
     def _read_controls(self) -> None:
@@ -187,7 +187,7 @@ class EnsembleBoxPlots(Widget):
 
 def _title(array: xr.DataArray) -> str:
     name, unit = array.attrs.get("long_name", array.name or "Value"), array.attrs.get("units")
-    return f"{name} ({unit})" if unit else str(name)
+    return axis_label(str(name), unit)
 
 
 def _caption(pictures: list[Picture]) -> str:

@@ -9,7 +9,7 @@ from bokeh.plotting import figure
 
 from geonb.arrays import FloatArray
 from geonb_widgets.ensemble_data import Cut, as_text
-from geonb_widgets.plots.look import INK, PALETTE, dress, plain
+from geonb_widgets.plots.look import INK, PALETTE, drawable, dress, plain
 
 _MOST_LINES = 200
 _STATISTICS = ("p10", "p25", "p50", "p75", "p90", "mean")
@@ -90,7 +90,7 @@ class BoxFigure:
             self._sources[name].data = data
 
     def _drawable(self, values: FloatArray) -> FloatArray:
-        return np.where(np.isfinite(values) & ((values > 0) | (not self._log)), values, np.nan)
+        return drawable(values, self._log)
 
     def _paint_axes(self, picture: Picture, x: FloatArray, numeric: bool) -> None:
         axis, step = self.plot.xaxis[0], -(-len(x) // 30)

@@ -11,7 +11,7 @@ from bokeh.models import ColumnDataSource, CustomJS, FixedTicker, LinearColorMap
 
 from geonb.facies import TruncationRule
 from geonb_widgets.controls import bare_figure, lift
-from geonb_widgets.plots.look import INK, facies_colors, plain
+from geonb_widgets.plots.look import INK, facies_colors, facies_name, plain
 from geonb_widgets.threshold_scene import Latent, Scene
 
 EXTENT = 3.2  # standard deviations to each side
@@ -190,7 +190,3 @@ class Figures:
             "wrong": wrong.astype(np.float32),
         }
         self._sources["tally"].data = {"text": [f"{wrong.sum()} of {len(wrong)} data violated"]}
-
-
-def facies_name(code: int, names: Mapping[int, str]) -> str:
-    return str(names.get(code, f"Facies {code}"))

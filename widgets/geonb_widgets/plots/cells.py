@@ -11,10 +11,18 @@ from geonb.arrays import FloatArray, as_floats, as_points
 from geonb.errors import InputError, check_count
 from geonb.grids import Grid
 from geonb.upscaling import Experiment
-from geonb_widgets.plots.look import INK, PALETTE, SEQUENTIAL, Figure, plain, styled
+from geonb_widgets.plots.look import (
+    GREY,
+    INK,
+    PALETTE,
+    SEQUENTIAL,
+    Figure,
+    axis_label,
+    plain,
+    styled,
+)
 from geonb_widgets.plots.omega import size_labels
 
-_FAINT = "#9aa5b1"
 _MOST_DOTS = 2000
 _TRIANGLE = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
 
@@ -65,7 +73,7 @@ def outline(
 
 def _chosen_among(candidates: FloatArray, chosen: FloatArray) -> Figure:
     rows = np.random.default_rng(0).permutation(len(candidates))[:_MOST_DOTS]
-    dots = hv.Points(candidates[rows]).opts(color=_FAINT, size=2, alpha=0.6)
+    dots = hv.Points(candidates[rows]).opts(color=GREY, size=2, alpha=0.6)
     return dots * hv.Points(chosen).opts(color=PALETTE[1], size=9, line_color=INK)
 
 
@@ -106,5 +114,5 @@ def group_cdfs(
         )
         layers.append(hv.Curve((flow, levels), label=plain(name)).opts(color=color, line_width=2))
         layers.append(hv.Curve((power, levels)).opts(color=color, line_dash="dashed"))
-    x, y = f"K ({unit})" if unit else "K", "Cumulative probability"
+    x, y = axis_label("K", unit), "Cumulative probability"
     return styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="right")

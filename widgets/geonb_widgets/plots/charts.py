@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
 from geonb.errors import InputError
-from geonb_widgets.plots.look import INK, PALETTE, Figure, Limits, plain, styled
+from geonb_widgets.plots.look import INK, PALETTE, Figure, Limits, drawable, plain, styled
 
 Series = Mapping[str, tuple[ArrayLike, ArrayLike]]
 Samples = ArrayLike | Mapping[str, ArrayLike]
@@ -102,10 +102,17 @@ def crossplot(
     pooled = np.concatenate([_known(sample, log) for sample in (reference, *named.values())])
     ends = [pooled.min(), pooled.max()] if len(pooled) else [1.0, 1.0]
     points = {name: (np.ravel(reference), np.ravel(sample)) for name, sample in named.items()}
+    return beside_diagonal(points, ends, x=x, y=y, title=title, log=log)
+
+
+def beside_diagonal(
+    points: Series, ends: ArrayLike, *, x: str, y: str, title: str, log: bool
+) -> Figure:
+    """Named ``(x, y)`` points, and the 1:1 line between its two ``ends``."""
     cloud = curves(points=points, x=x, y=y, logx=log, logy=log)
     line = hv.Curve((ends, ends)).opts(color=INK, line_width=1, line_dash="dashed")
     figure = styled(cloud * line, x=x, y=y, title=title, logx=log, logy=log, legend="top_left")
-    return figure.opts(width=400, height=370, padding=0.04, show_legend=len(named) > 1)
+    return figure.opts(width=400, height=370, padding=0.04, show_legend=len(points) > 1)
 
 
 def bars(
@@ -145,8 +152,7 @@ def _known(values: ArrayLike, log: bool) -> FloatArray:
 
 
 def _drawable(values: ArrayLike, log: bool) -> FloatArray:
-    array = as_floats(values, "values")
-    return np.where(np.isfinite(array) & ((array > 0) | (not log)), array, np.nan)
+    return drawable(as_floats(values, "values"), log)
 
 
 def _samples(values: Samples, log: bool) -> dict[str, FloatArray]:

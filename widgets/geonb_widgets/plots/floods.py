@@ -14,7 +14,7 @@ from geonb.units import bbl, day, ft, psi
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import row
-from geonb_widgets.plots.look import INK, PALETTE, Figure, plain, styled
+from geonb_widgets.plots.look import GREY, INK, PALETTE, Figure, plain, styled
 from geonb_widgets.plots.maps import image
 
 _AXES = {
@@ -25,7 +25,7 @@ _AXES = {
     "water_cut": ("Water cut", 1.0),
     "saturation": ("Water saturation", 1.0),
 }
-_X, _Y, _DAYS, _GREY = "x (cells)", "y (cells)", "Time (days)", "#9aa5b1"
+_X, _Y, _DAYS = "x (cells)", "y (cells)", "Time (days)"
 
 
 def facies_map(source: Case | FaciesPrior, parameters: FloatArray, title: str) -> Figure:
@@ -148,7 +148,7 @@ def forecast_ranges(case: Case, small: Sequence[Match], named: Mapping[str, Matc
     matches, panels = [*small, *named.values()], []
     spacing = max(len(small) / 8, 1)
     places = np.append(np.arange(len(small)), len(small) + spacing * (np.arange(len(named)) + 0.5))
-    colors = [_GREY] * len(small) + list(PALETTE[: len(named)])
+    colors = [GREY] * len(small) + list(PALETTE[: len(named)])
     ticks = [((len(small) - 1) / 2, "Small ensembles")] if small else []
     ticks += zip(places[len(small) :].tolist(), map(plain, named), strict=True)
     for gap in gaps:

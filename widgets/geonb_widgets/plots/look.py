@@ -1,9 +1,10 @@
 """The look that every figure shares."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import colorcet
+import numpy as np
 from bokeh import palettes
 from bokeh.models import (
     BasicTickFormatter,
@@ -15,6 +16,7 @@ from bokeh.models import (
 )
 from bokeh.models.annotations.legends import ColorBar, Legend
 
+from geonb.arrays import FloatArray
 from geonb_widgets.offline import set_up
 
 Figure: TypeAlias = Any  # a HoloViews element or overlay; HoloViews ships no types
@@ -32,6 +34,7 @@ _FACIES = (
 SEQUENTIAL = list(palettes.Viridis256)
 DIVERGING = list(colorcet.CET_D1)
 INK = "#1f2933"
+GREY = "#9aa5b1"
 PAGE_WIDTH = 860
 
 # Bokeh writes 7.000e-3, and spaces ticks evenly on a log axis of under two decades.
@@ -63,6 +66,19 @@ def plain(text: object) -> str:
     return str(text).replace("$", "$\u2060").replace("\\", "\\\u2060")
 
 
+def axis_label(text: str, unit: str | None) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def drawable(values: FloatArray, log: bool) -> FloatArray:
+    """The values, with NaN for those that have no place on a linear or a ``log`` scale."""
+    return np.where(np.isfinite(values) & ((values > 0) | (not log)), values, np.nan)
+
+
+def facies_name(code: int, names: Mapping[int, str]) -> str:
+    return str(names.get(code, f"Facies {code}"))
+
+
 def facies_colors(codes: Iterable[int]) -> dict[int, str]:
     """A colour for each code. Codes 0 to 11 keep theirs whatever other codes are present.
 
@@ -87,7 +103,7 @@ def dress(figure: Any) -> Any:
     for axis in figure.axis:
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px")
         axis.update(axis_label_text_color=INK, axis_line_color=None, minor_tick_line_color=None)
-        axis.update(major_tick_line_color="#9aa5b1", major_tick_in=0, major_tick_out=4)
+        axis.update(major_tick_line_color=GREY, major_tick_in=0, major_tick_out=4)
         _tidy_ticks(axis, isinstance(axis.ticker, LogTicker))
     for grid in figure.grid:
         grid.grid_line_color = grid.grid_line_color and "#eef1f4"

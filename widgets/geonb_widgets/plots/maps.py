@@ -6,11 +6,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import (
-    ColumnDataSource,
-    FixedTicker,
-    Patches,
-)
+from bokeh.models import ColumnDataSource, FixedTicker, Patches
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, IntArray, as_floats, as_points, as_values
@@ -24,6 +20,7 @@ from geonb_widgets.plots.look import (
     INK,
     SEQUENTIAL,
     Figure,
+    drawable,
     facies_colors,
     plain,
     styled,
@@ -45,7 +42,7 @@ class _Coloring:
 
     def of(self, values: FloatArray) -> tuple[FloatArray, dict[str, object]]:
         """The numbers to draw, and the options that colour them."""
-        values = np.where(np.isfinite(values) & ((values > 0) | (not self.log)), values, np.nan)
+        values = drawable(values, self.log)
         known = values[~np.isnan(values)]
         bar: dict[str, object] = {}
         options = {"colorbar": True, "colorbar_opts": bar, "clabel": plain(self.label) or " "}

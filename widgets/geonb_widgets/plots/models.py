@@ -14,7 +14,16 @@ from geonb.geostat.experimental import ExperimentalVariogram
 from geonb.geostat.models import Variogram
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import row
-from geonb_widgets.plots.look import INK, PALETTE, Figure, facies_colors, plain, styled
+from geonb_widgets.plots.look import (
+    INK,
+    PALETTE,
+    Figure,
+    axis_label,
+    facies_colors,
+    facies_name,
+    plain,
+    styled,
+)
 
 
 def model_curve(part: ExperimentalVariogram, model: Variogram) -> tuple[FloatArray, FloatArray]:
@@ -51,7 +60,7 @@ def variogram(
     figures = [
         styled(
             hv.Overlay(layers),
-            x=f"{axis} ({unit})" if unit else axis,
+            x=axis_label(axis, unit),
             y=y,
             title=title,
             xlim=(0, None),
@@ -97,7 +106,7 @@ def rule(
     colors, regions, layers = facies_colors(rule.codes), rule.polygons(3).values(), []
     for code, share in rule.proportions.items():
         rings = [ring for owner, ring in regions if owner == code]
-        label = plain(f"{(names or {}).get(code, f'Facies {code}')}: {share:.0%}")
+        label = plain(f"{facies_name(code, names or {})}: {share:.0%}")
         options = {"fill_color": colors[code], "line_color": "white", "show_legend": True}
         layers += [hv.Polygons(rings, label=label).opts(**options)] if rings else []
     if points is not None:

@@ -12,7 +12,7 @@ from geonb.upscaling import Calibration, Experiment
 from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
 from geonb.upscaling.experiment import TRIALS
 from geonb_widgets.plots import charts
-from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, styled
+from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, axis_label, styled
 
 _AXES = ("major", "minor", "vertical")
 _PIXELS = 48
@@ -101,10 +101,6 @@ def _pairs(
     return {_AXES[each]: (flow[:, each], power[:, each]) for each in axes}
 
 
-def _with_unit(text: str, unit: str) -> str:
-    return f"{text} ({unit})" if unit else text
-
-
 def crossplot(
     experiment: Experiment,
     axis: int | None = None,
@@ -118,12 +114,9 @@ def crossplot(
     ``omega`` is one exponent or one an axis; by default the experiment's best.
     """
     pairs = _pairs(experiment, omega, axis)
-    x, y = _with_unit("K from flow", unit), _with_unit("Power mean", unit)
+    x, y = axis_label("K from flow", unit), axis_label("Power mean", unit)
     ends = [np.min(list(pairs.values())), np.max(list(pairs.values()))]
-    line = hv.Curve((ends, ends)).opts(color=INK, line_width=1, line_dash="dashed")
-    cloud = charts.curves(points=pairs, x=x, y=y, logx=True, logy=True)
-    figure = styled(cloud * line, x=x, y=y, title=title, logx=True, logy=True, legend="top_left")
-    return figure.opts(width=400, height=370, padding=0.04, show_legend=len(pairs) > 1)
+    return charts.beside_diagonal(pairs, ends, x=x, y=y, title=title, log=True)
 
 
 def cdfs(
@@ -146,5 +139,5 @@ def cdfs(
             label = name if source == "flow" and len(pairs) > 1 else source
             line = hv.Curve((np.sort(values), ranks), label=label if named else "")
             layers.append(line.opts(color=color, line_dash=dash, line_width=1.5))
-    x, y = _with_unit("K", unit), "Cumulative probability"
+    x, y = axis_label("K", unit), "Cumulative probability"
     return styled(hv.Overlay(layers), x=x, y=y, title=title, logx=True, legend="top_left")

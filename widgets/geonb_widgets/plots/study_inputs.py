@@ -15,7 +15,15 @@ from geonb.study import Run, diagnostics
 from geonb.study.rock import marginal
 from geonb_widgets.plots.charts import bars, histogram
 from geonb_widgets.plots.layout import Table, row, table
-from geonb_widgets.plots.look import PALETTE, Figure, facies_colors, plain, styled
+from geonb_widgets.plots.look import (
+    PALETTE,
+    Figure,
+    axis_label,
+    facies_colors,
+    facies_name,
+    plain,
+    styled,
+)
 from geonb_widgets.plots.models import marker_sizes, model_curve
 
 _Fit = tuple[str, str, ExperimentalVariogram | None, Variogram]  # label, colour, data, model
@@ -23,12 +31,11 @@ _Fit = tuple[str, str, ExperimentalVariogram | None, Variogram]  # label, colour
 
 def facies_names(run: Run) -> dict[int, str]:
     names = run.study.facies.names if run.study.facies else {}
-    return {code: names.get(code, f"Facies {code}") for code in run.study.codes}
+    return {code: facies_name(code, names) for code in run.study.codes}
 
 
 def with_unit(run: Run, name: str, text: str = "") -> str:
-    unit = run.study.properties[name].unit
-    return f"{text or name} ({unit})" if unit else text or name
+    return axis_label(text or name, run.study.properties[name].unit)
 
 
 def overview(run: Run) -> Table:

@@ -11,7 +11,7 @@ from geonb.arrays import BoolArray, FloatArray, IntArray, in_space
 from geonb.grids import Grid
 from geonb.grids.skin import Skin, Skinner
 from geonb.grids.summaries import QUANTILES, member, members, summarize
-from geonb_widgets.plots.look import facies_colors
+from geonb_widgets.plots.look import facies_colors, facies_name
 from geonb_widgets.scene.packets import Precise, pack
 from geonb_widgets.scene.variables import Variable
 
@@ -168,7 +168,7 @@ class GridContent:
             codes, counts = np.unique(members(variable.data, cells), return_counts=True)
             colors = facies_colors([*variable.facies, *codes[np.isfinite(codes)]])
             parts = [
-                {"name": variable.facies.get(code, f"Facies {code}"), "color": color}
+                {"name": facies_name(code, variable.facies), "color": color}
                 | {"shares": counts[codes == code] / counts.sum()}
                 for code, color in colors.items()
             ]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray
 from geonb.upscaling.atlas import Atlas, limits_around, places
-from geonb_widgets.plots.look import DIVERGING, PALETTE, facies_colors
+from geonb_widgets.plots.look import DIVERGING, PALETTE, facies_colors, facies_name
 from geonb_widgets.plots.omega import size_labels
 from geonb_widgets.scene.packets import pack
 
@@ -33,7 +33,7 @@ class OmegaContent:
         return limits_around(self.cells, *(places(each.sizes) for each in self.atlases.values()))
 
     def facies_name(self, code: int) -> str:
-        return self.facies.get(code, f"Facies {code}")
+        return facies_name(code, self.facies)
 
     def experiments(self) -> str:
         first = next(iter(self.atlases.values()))

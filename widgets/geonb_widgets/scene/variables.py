@@ -13,7 +13,7 @@ from geonb.errors import InputError
 from geonb.grids import Grid
 from geonb.grids.summaries import CODE_STATISTICS, STATISTICS, member
 from geonb.io.realizations import cell_variables, is_exponent
-from geonb_widgets.plots.look import DIVERGING, SEQUENTIAL, facies_colors
+from geonb_widgets.plots.look import DIVERGING, SEQUENTIAL, facies_colors, facies_name
 
 _TAILS = (0.005, 0.995)  # beyond these quantiles the colours saturate
 
@@ -101,7 +101,7 @@ class Variable:
         if self.is_coded(statistic):
             colors = facies_colors(self.codes(values))
             classes = [
-                {"code": code, "color": color, "name": self.facies.get(code, f"Facies {code}")}
+                {"code": code, "color": color, "name": facies_name(code, self.facies)}
                 for code, color in colors.items()
             ]
             return about | {"classes": classes}
@@ -147,7 +147,7 @@ def find_variables(
             found[name] = data, str(data.attrs.get("role", guess))
         if "facies_code" in ensemble.coords:
             codes = ensemble["facies_code"].to_numpy().tolist()
-            facies = {code: facies.get(code, f"Facies {code}") for code in codes}
+            facies = {code: facies_name(code, facies) for code in codes}
     for name, values in grid.cell_data.items():
         if values.ndim == 1:
             found.setdefault(name, (xr.DataArray(values, dims="cell"), "value"))
