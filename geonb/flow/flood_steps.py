@@ -9,7 +9,7 @@ import numpy as np
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.flow import flood_kernels as kernels
 from geonb.flow.cholesky import Cholesky, Indices
-from geonb.flow.waterflood import TIME_TOLERANCE, SimulationError, Waterflood
+from geonb.flow.waterflood import TIME_TOLERANCE, SimulationError, Waterflood, with_changes
 
 _FIRST_STEP = 1 / 8  # of the longest step, after each change of controls
 _GROWTH = 0.6  # a step is at most this share of the time since that change
@@ -20,8 +20,7 @@ def step_ends(flood: Waterflood, max_step: float) -> FloatArray:
     """When the steps end. They depend on no rock property, so results are smooth in those."""
     reports = flood.report_times
     changes = [time for time, _ in flood.changes if 0 < time < reports[-1]]
-    apart = [time for time in changes if abs(reports - time).min() > TIME_TOLERANCE * time]
-    stops = np.unique([0.0, *reports, *apart])
+    stops = np.append(0.0, with_changes(flood, reports))
     ends, changed, shortest = [], 0.0, 0.0
     for time, stop in itertools.pairwise(stops):
         if time == 0 or any(abs(time - change) <= TIME_TOLERANCE * change for change in changes):

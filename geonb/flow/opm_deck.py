@@ -13,7 +13,7 @@ from geonb import units
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError
 from geonb.flow.connections import as_cell_values, as_permeability
-from geonb.flow.waterflood import TIME_TOLERANCE, Waterflood
+from geonb.flow.waterflood import TIME_TOLERANCE, Waterflood, with_changes
 from geonb.flow.wells import Perforations, Well, perforate
 
 _CONDUCTANCE = units.cP / units.day / units.bar  # the deck's unit of transmissibility, in m³
@@ -25,12 +25,7 @@ def step_ends(flood: Waterflood, until: float | None) -> tuple[FloatArray, IntAr
     reports = flood.report_times
     if until is not None:
         reports = reports[: np.searchsorted(reports, until * (1 - TIME_TOLERANCE)) + 1]
-    changes = [
-        time
-        for time, _ in flood.changes
-        if 0 < time < reports[-1] and abs(reports - time).min() > TIME_TOLERANCE * time
-    ]
-    ends = np.union1d(reports, changes)
+    ends = with_changes(flood, reports)
     return ends, np.searchsorted(ends, reports)
 
 

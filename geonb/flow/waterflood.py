@@ -110,6 +110,16 @@ class Waterflood:
         return (well.rate or 0) > 0 if well.pressure is None else well.pressure > self.pressure
 
 
+def with_changes(flood: Waterflood, reports: FloatArray) -> FloatArray:
+    """The times of ``reports``, and those between them at which a well's control changes."""
+    changes = [
+        time
+        for time, _ in flood.changes
+        if 0 < time < reports[-1] and abs(reports - time).min() > TIME_TOLERANCE * time
+    ]
+    return np.union1d(reports, changes)
+
+
 @dataclass(frozen=True, eq=False)
 class FloodState:
     """Each cell's pressure and water saturation at one time, from which a run can go on.

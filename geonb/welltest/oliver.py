@@ -6,9 +6,7 @@ from scipy.special import k0, k1
 
 from geonb.arrays import FloatArray
 
-# In diffusion lengths. Between them lies 98.3% of the kernel.
-INNER_REACH = 0.12
-OUTER_REACH = 2.34
+OUTER_REACH = 2.34  # diffusion lengths, within which lies 99% of the kernel
 
 
 def oliver_kernel(z: ArrayLike) -> FloatArray:
