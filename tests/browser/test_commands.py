@@ -40,6 +40,11 @@ def finished(tmp_path_factory):
     return folder
 
 
+def listening(server):
+    sockets = psutil.Process(server.pid).net_connections()
+    return {each.laddr.ip for each in sockets if each.status == "LISTEN"}
+
+
 @contextmanager
 def serving(arguments, log, pattern, stop, variables=None):
     """Run a command until it prints an address; yield that, and the addresses it listens on."""
@@ -50,12 +55,12 @@ def serving(arguments, log, pattern, stop, variables=None):
         )
     try:
         deadline = time.monotonic() + PATIENCE
-        while not (found := re.search(pattern, log.read_text())):
+        # Jupyter prints its address a moment before it listens there.
+        while not ((found := re.search(pattern, log.read_text())) and (bound := listening(server))):
             assert server.poll() is None, log.read_text()
             assert time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
-        sockets = psutil.Process(server.pid).net_connections()
-        yield found[0], {each.laddr.ip for each in sockets if each.status == "LISTEN"}
+        yield found[0], bound
         server.send_signal(stop)
         assert server.wait(PATIENCE) == 0
         assert "Traceback" not in log.read_text()
