@@ -45,17 +45,22 @@ def main() -> None:
 
     flow = pressure(ours)
     duration = aquifers.TRIAL.duration
-    final = tracer_test(flow, porosity, "T", duration, None, [duration], STEPS).snapshots[0]
+    final = tracer_test(flow, porosity, "T", duration, None, [duration], STEPS, "upwind").snapshots[
+        0
+    ]
     assert np.abs(final - implicit_euler(flow, porosity)).max() < 0.05
     works = {
         "columns": lambda: pressure(ours),
         "pyamg": lambda: pressure(Network.by_pyamg),
-        "sweep": lambda: tracer_test(flow, porosity, "T", duration, steps=STEPS),
+        "upwind": lambda: tracer_test(flow, porosity, "T", duration, steps=STEPS, scheme="upwind"),
+        "corrected": lambda: tracer_test(flow, porosity, "T", duration, steps=STEPS),
         "euler": lambda: implicit_euler(flow, porosity),
     }
     times, size = best_times(works, rounds=1), f"{grid.n_cells:,} cells"
     print_ratio(f"Steady pressure, {size}", times["columns"], "PyAMG", times["pyamg"], None)
-    print_ratio(f"Tracer, {size}, {STEPS} steps", times["sweep"], "SuperLU", times["euler"], None)
+    for scheme in ("upwind", "corrected"):
+        work = f"Tracer, {scheme}, {size}, {STEPS} steps"
+        print_ratio(work, times[scheme], "SuperLU, upwind", times["euler"], None)
 
 
 if __name__ == "__main__":

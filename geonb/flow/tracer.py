@@ -4,7 +4,8 @@ Steady fluxes run down the pressure, so they form no loop: the cells can be visi
 upstream first, and an implicit step needs no matrix. A cell with throughflow ``Q`` and pore volume
 ``V`` obeys ``V dc/dt = Q (c_in - c)``. It steps by the trapezoidal rule where ``Q dt / V <= 2``,
 which adds nothing to the spread of arrival times, and elsewhere it is simply flushed. That
-conserves mass and keeps concentrations within bounds, at any step.
+conserves mass and keeps concentrations within bounds, at any step. But it stirs each cell, which
+`geonb.flow.flux_correction` then undoes.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from geonb.arrays import FloatArray, as_floats
 from geonb.errors import InputError, check_choice, check_count
 from geonb.flow import tracer_kernels as kernels
 from geonb.flow.connections import as_cell_values
+from geonb.flow.flux_correction import FluxCorrection
 from geonb.flow.steady import SteadyFlow
 
 
@@ -47,14 +49,16 @@ def tracer_test(
     pulse: float | None = None,
     snapshots: ArrayLike = (),
     steps: int = 512,
+    scheme: str = "corrected",
 ) -> Breakthrough:
     """Mark the water of the named ``injectors`` from time zero, for good or for ``pulse`` seconds.
 
-    There is advection only, and the mixing within each cell. ``snapshots`` are the times at which
-    to keep the concentration of every cell.
+    There is advection only. ``snapshots`` are the times at which to keep the concentration of every
+    cell. The "upwind" ``scheme`` is far quicker, but mixes like a dispersivity of half a cell.
     """
     grid, names = flow.connections.grid, tuple(well.name for well in flow.wells)
     check_count("steps", steps, most=1_000_000)
+    check_choice("scheme", scheme, ("corrected", "upwind"))
     for name, value in (("duration", duration), ("pulse", duration if pulse is None else pulse)):
         if as_floats(value, name).ndim or not 0 < value < np.inf:
             raise InputError(f"{name} must be one positive number of seconds, not {value!r}.")
@@ -65,9 +69,13 @@ def tracer_test(
     if (largest := fractions.max(where=grid.active, initial=0)) > 1:
         raise InputError(f"porosity reaches {largest:g}, but is a fraction. Divide percent by 100.")
     step = duration / steps
-    sweep = _plan(flow, fractions, _marked(flow, injectors), step)
+    storage = np.zeros(grid.n_cells + len(names) + 1)
+    np.multiply(flow.connections.volumes, fractions / step, out=storage[: grid.n_cells])
+    sweep = _plan(flow, storage, _marked(flow, injectors))
+    correction = FluxCorrection.of(sweep, storage[sweep[0]]) if scheme == "corrected" else None
     feed = np.clip((np.inf if pulse is None else pulse) / step - np.arange(steps), 0, 1)
-    curves, maps = _march(sweep, feed, (moments / step).round(6), grid.n_cells, len(names))
+    counted = (moments / step).round(6)
+    curves, maps = _march(sweep, correction, feed, counted, grid.n_cells, len(names))
     maps[:, ~grid.active] = np.nan
     return Breakthrough(names, (np.arange(steps) + 0.5) * step, curves, moments, maps)
 
@@ -86,7 +94,7 @@ def _marked(flow: SteadyFlow, injectors: str | Sequence[str]) -> FloatArray:
     return marked
 
 
-def _plan(flow: SteadyFlow, porosity: FloatArray, marked: FloatArray, step: float) -> kernels.Sweep:
+def _plan(flow: SteadyFlow, storage: FloatArray, marked: FloatArray) -> kernels.Sweep:
     """Nodes are the cells, then the wells, then the tank that the marked water comes from."""
     count, opened = flow.connections.grid.n_cells, flow.perforations
     wells, tank = count + np.arange(len(marked)), count + len(marked)
@@ -100,14 +108,17 @@ def _plan(flow: SteadyFlow, porosity: FloatArray, marked: FloatArray, step: floa
     # Wells and fixed cells make up what they lack with clean water. Elsewhere it is rounding.
     fresh, supplied = np.zeros(tank + 1), np.concatenate([flow.fixed_cells, wells])
     fresh[supplied] = np.maximum(-balance[supplied], 0)
-    storage = np.zeros(tank + 1)
-    np.multiply(flow.connections.volumes, porosity / step, out=storage[:count])
     order, rank = kernels.downstream_order(offsets, upstream, tank)
     return kernels.compact(order, rank, offsets, upstream, inflows, fresh, storage)
 
 
 def _march(
-    sweep: kernels.Sweep, feed: FloatArray, moments: FloatArray, cells: int, wells: int
+    sweep: kernels.Sweep,
+    correction: FluxCorrection | None,
+    feed: FloatArray,
+    moments: FloatArray,
+    cells: int,
+    wells: int,
 ) -> tuple[FloatArray, FloatArray]:
     """The wells' curves, and the cells' concentrations at ``moments``, counted in steps."""
     nodes = sweep[0]
@@ -115,11 +126,14 @@ def _march(
     outflow = np.zeros((len(nodes), kernels.CHUNK), np.float32)
     curves, maps = np.zeros((wells + 1, len(feed))), np.zeros((len(moments), cells + wells + 1))
     bores = np.flatnonzero(nodes >= cells)
-    breaks = [np.arange(0, len(feed), kernels.CHUNK), np.floor(moments), np.ceil(moments)]
+    stride = 1 if correction else kernels.CHUNK
+    breaks = [np.arange(0, len(feed), stride), np.floor(moments), np.ceil(moments)]
     start, live[0] = 0, True
     for stop in np.unique(np.concatenate([*breaks, [len(feed)]])).astype(int)[1:]:
         outflow[0, : stop - start] = feed[start:stop]
         kernels.advance(sweep, stop - start, state, live, outflow)
+        if correction:
+            correction.apply(state)
         curves[nodes[bores] - cells, start:stop] = outflow[bores, : stop - start]
         for moment in np.flatnonzero(np.abs(moments - stop) < 1):
             maps[moment, nodes] += (1 - abs(moments[moment] - stop)) * state
