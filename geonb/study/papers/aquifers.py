@@ -5,6 +5,7 @@ wells' places nor its seeds, so those are ours.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -56,16 +57,34 @@ def _top(points: FloatArray) -> FloatArray:
     return 4 + 36 * points[:, 0] / SIDE
 
 
-def aquifer_grid(cell_size: float = 62.0, well_cell_size: float = 2.0) -> Grid:
-    """Five layers of Voronoi cells, 4 m thick in the west and 40 m in the east: 18,240 cells."""
+def centred_trial(columns: int) -> TracerTrial:
+    """`TRIAL` with each well at the centre of its square in `fine_grid`, where it acts.
+
+    Build `aquifer_grid` around these wells too. A well that is a few metres apart on two grids
+    stands in other rock, which would count as an error of the coarser one.
+    """
+    width = SIDE / columns
+    squares = np.array([well.position for well in WELLS]) / width
+    places = (np.ceil(squares.round(6)) - 0.5) * width
+    moved = (replace(well, position=place) for well, place in zip(WELLS, places, strict=True))
+    return replace(TRIAL, wells=tuple(moved))
+
+
+def aquifer_grid(
+    cell_size: float = 62.0,
+    well_cell_size: float = 2.0,
+    wells: Sequence[Well] = WELLS,
+    layers: int = 5,
+) -> Grid:
+    """The aquifer, 4 m thick in the west and 40 m in the east, in about 18,250 Voronoi cells."""
     return Grid.voronoi(
         SIDE * np.array([(0, 0), (1, 0), (1, 1), (0, 1)]),
         cell_size,
-        wells=[well.position for well in WELLS],
+        wells=[well.position for well in wells],
         well_cell_size=well_cell_size,
         top=_top,
         bottom=0,
-        layers=5,
+        layers=layers,
     )
 
 

@@ -43,27 +43,21 @@ class TracerTrial:
     duration: float
     snapshots: tuple[float, ...] = ()
     steps: int = 480
+    scheme: str = "corrected"
 
-    def on_cells(self, simulation: Simulation, grid: Grid | None = None) -> xr.Dataset:
-        """With the cell values that the study gives.
-
-        A finer ``grid`` takes them as they are, and only resolves the flow better. That tells the
-        error of the values from the error of computing flow on large cells.
-        """
-        own = simulation.study.grid
-        holders = np.arange(own.n_cells) if grid is None else own.locate(grid.centers)
-        if grid is not None and (holders[grid.active] < 0).any():
-            raise InputError("grid reaches beyond the study's. Make those cells inactive.")
+    def on_cells(self, simulation: Simulation) -> xr.Dataset:
+        """With the cell values that the study gives."""
+        grid = simulation.study.grid
         _check_names(simulation)
         if "permeability" not in simulation.calibrate():
             raise InputError('A trial on cells needs a permeability with average = "calibrated".')
 
         def rock(number: int) -> _Rock:
-            cells = simulation.realization(number).isel(cell=holders)
-            along = [cells[f"permeability_{axis}"] for axis in "xyz"[: own.dim]]
+            cells = simulation.realization(number)
+            along = [cells[f"permeability_{axis}"] for axis in "xyz"[: grid.dim]]
             return cells["porosity"].to_numpy(), np.column_stack(along) * units.mD
 
-        connections = connect(own if grid is None else grid)
+        connections = connect(grid)
         return self._ensemble(simulation, lambda number: self._run(connections, rock, number))
 
     def on_points(
@@ -105,7 +99,14 @@ class TracerTrial:
         flow = steady_flow(connections, permeability, self.wells)
         clock.append(time.process_time())
         test = tracer_test(
-            flow, porosity, self.injector, self.duration, None, self.snapshots, self.steps
+            flow,
+            porosity,
+            self.injector,
+            self.duration,
+            None,
+            self.snapshots,
+            self.steps,
+            self.scheme,
         )
         clock.append(time.process_time())
         pores = np.nan_to_num(connections.volumes * porosity).reshape(-1, connections.plan.n_cells)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geonb import CalibrationSettings, units
-from geonb.flow import steady_flow, tracer_test
+from geonb.flow import connect, steady_flow, tracer_test
 from geonb.study import Simulation
 from geonb.study.papers import aquifers
 from geonb.study.papers.faulted import FAULTS, faulted_grid, pixel_means
@@ -45,10 +45,26 @@ def test_kept_realizations_serve_only_the_same_fields_grid_and_test(tmp_path, mo
     assert len(list(tmp_path.iterdir())) == 8
 
 
-def test_cell_values_carried_to_the_same_cells_change_nothing():
+@pytest.mark.parametrize("scheme", ["corrected", "upwind"])
+def test_a_trial_on_cells_is_a_tracer_test_on_a_realization(scheme):
     study = simulation()
-    carried = TRIAL.on_cells(study, aquifers.fine_grid(40, 2))
-    assert carried.concentration.equals(TRIAL.on_cells(study).concentration)
+    cells = study.realization(1)
+    k = np.column_stack([cells[f"permeability_{axis}"] for axis in "xyz"]) * units.mD
+    flow = steady_flow(study.study.grid, k, aquifers.WELLS)
+    plain = tracer_test(flow, cells.porosity, "T", TRIAL.duration, steps=60, scheme=scheme)
+    result = replace(TRIAL, scheme=scheme).on_cells(study).isel(realization=1)
+    assert result.concentration.values == pytest.approx(plain.concentrations, abs=1e-6)
+
+
+@pytest.mark.parametrize("columns", [60, 300])
+def test_centred_wells_stand_at_the_same_place_on_both_grids(columns):
+    wells = aquifers.centred_trial(columns).wells
+    places = np.array([well.position for well in wells])
+    nominal = np.array([well.position for well in aquifers.WELLS])
+    assert np.abs(places - nominal).max() <= 1000 / columns + 1e-9
+    for grid in aquifers.fine_grid(columns, 1), aquifers.aquifer_grid(200, 10, wells, layers=1):
+        plan = connect(grid).plan
+        assert plan.centers[plan.locate(places)] == pytest.approx(places, abs=0.1)
 
 
 def test_gaps_are_shares_of_the_references_peak():
