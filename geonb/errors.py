@@ -1,11 +1,12 @@
 """How geonb tells a user that something is wrong."""
 
 import difflib
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from numbers import Integral
+from numbers import Integral, Real
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
@@ -50,6 +51,20 @@ def check_count(name: str, value: object, least: int = 1, most: int | None = Non
     if not whole or value < least or (most is not None and value > most):  # type: ignore[operator]
         span = f"from {least} up" if most is None else f"from {least} to {most:,}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def check_number(name: str, value: object, least: float, most: float = math.inf) -> None:
+    """Refuse what is not one finite number within bounds."""
+    if not isinstance(value, Real) or not (least <= float(value) <= most and math.isfinite(value)):
+        span = f"from {least:g} " + ("up" if most == math.inf else f"to {most:g}")
+        raise InputError(f"{name} must be one finite number {span}, not {value!r}.")
+
+
+def check_positive(name: str, value: object, unit: str = "") -> None:
+    """Refuse what is not one finite number above zero."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
+        measure = f", in {unit}" if unit else ""
+        raise InputError(f"{name} must be a positive number{measure}, not {value!r}.")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from geonb.arrays import FloatArray, as_floats
 from geonb.assimilation.facies_prior import FaciesPrior
 from geonb.assimilation.kalman import Localization
-from geonb.errors import InputError
+from geonb.errors import InputError, check_number
 from geonb.facies.transition import TransitionZone
-from geonb.flow.fluids import check_number
 from geonb.flow.observations import Observations
 from geonb.flow.two_phase import RockGradient, TwoPhase
 from geonb.flow.waterflood import FloodState, Simulator

@@ -8,8 +8,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from geonb.arrays import FloatArray, IntArray, as_floats
-from geonb.errors import InputError
-from geonb.flow.fluids import check_number
+from geonb.errors import InputError, check_number
 
 
 def kalman_update(

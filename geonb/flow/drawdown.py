@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import exprel
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, check_number, check_positive, warn
 from geonb.flow.connections import as_cell_values, connect
 from geonb.flow.wells import Well, perforate
 from geonb.grids import Grid
@@ -94,11 +94,9 @@ def _check(
     if len(faulty := np.flatnonzero(np.diff(times) <= 0)):
         before, after = times[faulty[0] : faulty[0] + 2]
         raise InputError(f"times must increase, but {after:g} follows {before:g}. Sort them.")
-    for name, value in (("viscosity", viscosity), ("compressibility", compressibility)):
-        if not 0 < value < np.inf:
-            raise InputError(f"{name} must be a positive number, not {value!r}.")
-    if not 0 <= storage < np.inf:
-        raise InputError(f"storage must be a number from 0 up, not {storage!r}.")
+    check_positive("viscosity", viscosity, "Pa·s")
+    check_positive("compressibility", compressibility, "1/Pa")
+    check_number("storage", storage, 0)
 
 
 def _join_well(

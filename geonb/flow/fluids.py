@@ -1,24 +1,15 @@
 """Oil, water and their relative permeabilities. SI units."""
 
-import math
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb import units
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError
+from geonb.errors import InputError, check_number
 
 _COREY_ROWS = 97
-
-
-def check_number(name: str, value: object, least: float, most: float = math.inf) -> None:
-    """Refuse what is not one finite number within bounds."""
-    if not isinstance(value, Real) or not (least <= float(value) <= most and math.isfinite(value)):
-        span = f"from {least:g} " + ("up" if most == math.inf else f"to {most:g}")
-        raise InputError(f"{name} must be one finite number {span}, not {value!r}.")
 
 
 @dataclass(frozen=True, eq=False, init=False)

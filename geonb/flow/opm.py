@@ -18,8 +18,7 @@ from numpy.typing import ArrayLike
 
 from geonb import units
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import InputError, warn
-from geonb.flow.fluids import check_number
+from geonb.errors import InputError, check_number, warn
 from geonb.flow.opm_deck import step_ends, write_deck
 from geonb.flow.waterflood import Production, SimulationError, Waterflood
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb import units
-from geonb.arrays import FloatArray, IntArray, as_floats, as_values
-from geonb.errors import InputError
+from geonb.arrays import FloatArray, IntArray, as_values
+from geonb.errors import InputError, check_positive
 from geonb.flow.connections import Connections, connect
 from geonb.flow.network import Network
 from geonb.flow.wells import Perforations, Well, perforate
@@ -62,8 +62,7 @@ def steady_flow(
     """
     connections = grid if isinstance(grid, Connections) else connect(grid)
     grid, count = connections.grid, connections.grid.n_cells
-    if as_floats(viscosity, "viscosity").ndim or not 0 < viscosity < np.inf:
-        raise InputError(f"viscosity must be one positive number, in Pa·s, not {viscosity!r}.")
+    check_positive("viscosity", viscosity, "Pa·s")
     opened = perforate(connections, wells, permeability)
     known = np.full(count + len(wells), np.nan)
     if fixed_pressure is not None:

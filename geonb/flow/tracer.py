@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, check_choice, check_count
+from geonb.errors import InputError, check_choice, check_count, check_positive
 from geonb.flow import tracer_kernels as kernels
 from geonb.flow.connections import as_cell_values
 from geonb.flow.flux_correction import FluxCorrection
@@ -59,9 +59,9 @@ def tracer_test(
     grid, names = flow.connections.grid, tuple(well.name for well in flow.wells)
     check_count("steps", steps, most=1_000_000)
     check_choice("scheme", scheme, ("corrected", "upwind"))
-    for name, value in (("duration", duration), ("pulse", duration if pulse is None else pulse)):
-        if as_floats(value, name).ndim or not 0 < value < np.inf:
-            raise InputError(f"{name} must be one positive number of seconds, not {value!r}.")
+    check_positive("duration", duration, "seconds")
+    if pulse is not None:
+        check_positive("pulse", pulse, "seconds")
     moments = as_floats(snapshots, "snapshots").ravel()
     if not ((moments >= 0) & (moments <= duration)).all():
         raise InputError(f"snapshots must be times from 0 to the duration, {duration:g} s.")

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, IntArray, as_floats
-from geonb.errors import InputError
+from geonb.errors import InputError, check_number
 from geonb.flow.connections import as_cell_values, as_permeability
 from geonb.flow.flood_steps import Controls, Layout, Medium, Step, advance, retreat, step_ends
-from geonb.flow.fluids import check_number
 from geonb.flow.observations import Observations
 from geonb.flow.waterflood import QUANTITIES, TIME_TOLERANCE, FloodState, Production, Waterflood
 from geonb.flow.wells import Perforations, perforate

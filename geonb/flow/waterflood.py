@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from geonb import units
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, check_choice
+from geonb.errors import InputError, check_choice, check_number
 from geonb.flow.connections import Connections, connect
-from geonb.flow.fluids import Fluids, check_number
+from geonb.flow.fluids import Fluids
 from geonb.flow.wells import Well
 from geonb.grids import Grid
 

@@ -3,14 +3,7 @@
 import numpy as np
 
 from geonb.arrays import FloatArray
-
-
-def box_axes(azimuth: float, dip: float) -> FloatArray:
-    """Rows of unit vectors along (major, minor, vertical), for angles in degrees."""
-    turn, tilt = np.radians([azimuth, dip])
-    major = [np.sin(turn) * np.cos(tilt), np.cos(turn) * np.cos(tilt), np.sin(tilt)]
-    minor = [-np.cos(turn), np.sin(turn), 0.0]
-    return np.array([major, minor, np.cross(major, minor)])
+from geonb.axes import principal_axes
 
 
 def scaled_to(extents: FloatArray, volumes: FloatArray) -> FloatArray:
@@ -27,4 +20,4 @@ def extruded_boxes(
     boxes = np.column_stack([scaled_to(extents, areas), thickness])
     if dip == 0:
         return boxes
-    return scaled_to(boxes @ np.abs(box_axes(90.0, dip)).T, areas * thickness)
+    return scaled_to(boxes @ np.abs(principal_axes(90.0, dip)).T, areas * thickness)

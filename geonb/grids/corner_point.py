@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
+from geonb.axes import principal_axes
 from geonb.errors import InputError
-from geonb.grids.boxes import box_axes, extruded_boxes
+from geonb.grids.boxes import extruded_boxes
 from geonb.grids.pillar_kernels import bracket, flatten, place_between_pillars, stand_in_columns
 from geonb.grids.search import BoxTree, cross, tolerance
 from geonb.grids.sobol import mapped_points
@@ -155,7 +156,7 @@ class CornerPoint:
         return np.array([low[active].min(axis=0), high[active].max(axis=0)])
 
     def boxes(self, azimuth: float, dip: float, stratigraphic: bool) -> FloatArray:
-        axes, areas = box_axes(azimuth, 0.0)[:2, :2], np.where(self._solid, abs(self._areas), 0.0)
+        axes, areas = principal_axes(azimuth, dim=2), np.where(self._solid, abs(self._areas), 0.0)
         extents = [np.ptp(self.outlines(cells) @ axes.T, axis=1) for cells in self._chunks()]
         if stratigraphic:
             thickness = np.diff(self.levels)[self.layer]

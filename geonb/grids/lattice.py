@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
+from geonb.axes import principal_axes
 from geonb.errors import InputError
-from geonb.grids.boxes import box_axes, extruded_boxes, scaled_to
+from geonb.grids.boxes import extruded_boxes, scaled_to
 from geonb.grids.layered import Layered
 from geonb.grids.placing import place_in_boxes
 from geonb.grids.search import tolerance
@@ -71,7 +72,7 @@ class Lattice:
 
     def boxes(self, azimuth: float, dip: float, stratigraphic: bool) -> FloatArray:
         spacing = np.array([self.spacing])
-        extents = spacing[:, :2] @ np.abs(box_axes(azimuth, 0.0)[:2, :2]).T
+        extents = spacing[:, :2] @ np.abs(principal_axes(azimuth, dim=2)).T
         area = spacing[:, :2].prod(axis=1)
         if self.dim == 2:
             return np.repeat(scaled_to(extents, area), len(self.volumes), axis=0)

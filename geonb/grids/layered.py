@@ -6,7 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.grids.boxes import box_axes, extruded_boxes, scaled_to
+from geonb.axes import principal_axes
+from geonb.grids.boxes import extruded_boxes, scaled_to
 from geonb.grids.placing import Prisms, place_in_prisms
 from geonb.grids.ragged import owners
 from geonb.grids.search import TriangleFinder, tolerance
@@ -129,7 +130,7 @@ class Layered:
 
     def boxes(self, azimuth: float, dip: float, stratigraphic: bool) -> FloatArray:
         plan = self.tessellation
-        extents = np.column_stack([plan.extents(axis) for axis in box_axes(azimuth, 0.0)[:2, :2]])
+        extents = np.column_stack([plan.extents(axis) for axis in principal_axes(azimuth, dim=2)])
         if self.dim == 2:
             return scaled_to(extents, plan.areas)
         areas = np.tile(plan.areas, self.n_layers)

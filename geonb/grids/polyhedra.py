@@ -6,7 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.grids.boxes import box_axes, extruded_boxes, scaled_to
+from geonb.axes import principal_axes
+from geonb.grids.boxes import extruded_boxes, scaled_to
 from geonb.grids.envelope import Envelope
 from geonb.grids.ragged import Rows, join_rows, offsets_of, owners, spans, successors, take_rows
 from geonb.grids.search import BoxTree, tolerance
@@ -111,11 +112,11 @@ class Polyhedra:
             middles = points[self.indices.take(self.offsets[:-1], mode="clip")]
             flattened = integrate((points, *self.faces[1:]), middles, 0.0)[0]
             volumes = np.where((flattened > 0) & (volumes > 0), flattened, volumes)
-        boxes = scaled_to(self._extents(points, box_axes(azimuth, dip)), volumes)
+        boxes = scaled_to(self._extents(points, principal_axes(azimuth, dip)), volumes)
         areas = self._extruded_areas()
         prisms = np.flatnonzero((areas > 0) & (volumes > 0))
         if len(prisms):
-            plan = self._extents(points, box_axes(azimuth, 0.0)[:2])[prisms]
+            plan = self._extents(points, principal_axes(azimuth)[:2])[prisms]
             boxes[prisms] = extruded_boxes(
                 plan, areas[prisms], volumes[prisms] / areas[prisms], dip
             )

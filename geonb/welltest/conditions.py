@@ -1,14 +1,12 @@
 """What is known of a well test apart from its pressures."""
 
-import math
 from dataclasses import dataclass, fields
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError
+from geonb.errors import InputError, check_positive
 
 # Beyond anything real in SI, and short of what the same quantity is in field units.
 _CEILINGS = {
@@ -17,11 +15,6 @@ _CEILINGS = {
     "compressibility": (1e-3, "4.2e-6 / units.psi"),
 }
 _MOST_PERMEABLE = 1e-5  # m², a hundred times clean gravel
-
-
-def check_positive(name: str, value: object) -> None:
-    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
 
 
 def as_permeabilities(values: ArrayLike, name: str) -> FloatArray:

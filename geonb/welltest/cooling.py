@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError, check_choice, check_count
-from geonb.welltest.conditions import check_positive
+from geonb.errors import InputError, check_choice, check_count, check_positive
 from geonb.welltest.energy import Field
 
 _AIMED_ACCEPTANCE = 0.4

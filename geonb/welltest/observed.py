@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_values
-from geonb.errors import InputError
+from geonb.errors import InputError, check_positive
 from geonb.grids import Grid
-from geonb.welltest.conditions import Conditions, as_permeabilities, check_positive
+from geonb.welltest.conditions import Conditions, as_permeabilities
 from geonb.welltest.oliver import OUTER_REACH, ring_weights
 from geonb.welltest.regimes import describe_time
 from geonb.welltest.rings import Location, as_location, room_around

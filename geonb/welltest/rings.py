@@ -8,11 +8,10 @@ from scipy import sparse
 
 from geonb.arrays import FloatArray, as_floats
 from geonb.axes import principal_axes
-from geonb.errors import InputError
+from geonb.errors import InputError, check_positive
 from geonb.geostat import Variogram
 from geonb.grids import Grid
 from geonb.grids.lattice import Lattice
-from geonb.welltest.conditions import check_positive
 
 Location = tuple[float, float] | None
 

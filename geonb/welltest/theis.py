@@ -9,8 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import exp1
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError
-from geonb.welltest.conditions import check_positive
+from geonb.errors import InputError, check_positive
 from geonb.welltest.transient import Transient
 
 

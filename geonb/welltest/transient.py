@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats, as_values
-from geonb.errors import InputError
-from geonb.welltest.conditions import check_positive
+from geonb.errors import InputError, check_positive
 
 SMOOTHING = 0.2
 
