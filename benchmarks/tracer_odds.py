@@ -1,6 +1,6 @@
 """How often twenty realizations put the aquifer's median tracer curves within a tenth of the peak.
 
-It draws sets of twenty from 120 realizations, against 300×300×40 cells, in about 20 minutes.
+It draws sets of twenty from 120 realizations, against 300×300×40 cells, in about half an hour.
 """
 
 from dataclasses import replace
