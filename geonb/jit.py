@@ -12,9 +12,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from threading import current_thread
-from typing import TypeVar, cast
+from typing import ClassVar, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -33,8 +34,25 @@ def fast_kernel(function: Function) -> Function:
     return _compiled(function, _VECTOR_MATH)
 
 
+class _SeparateHelpers(Compiler):  # type: ignore[misc]  # numba has no types
+    """Gives each kind of kernel its own copy of numba's helpers, such as that behind ``x**2``.
+
+    Numba compiles each once a process, with the arithmetic of whichever function needs it first. A
+    kernel's last digits would then depend on what had run before, and differ between processes.
+    """
+
+    _helpers: ClassVar[dict[bool, dict[object, object]]] = {False: {}, True: {}}
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        context = self.state.targetctx
+        context.cached_internal_func = self._helpers[bool(context.fastmath)]
+
+
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", fastmath=fastmath, pipeline_class=_SeparateHelpers
+    )(function)
     # With neither the package nor the user's cache folder writable, each process compiles anew.
     with contextlib.suppress(RuntimeError):
         if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
