@@ -38,15 +38,23 @@ def test_the_sampler_reaches_the_law_that_rejection_sampling_gives():
 
 
 def test_chains_along_dense_wells_forget_their_start():
-    # Data from the model itself make the truth a draw of the same law as the chains' ends.
+    # Data from the model itself make the truth a draw of the same law as the chains' ends. Given
+    # its facies, one truth's mean square scatters by 0.08, so ten leave a standard error of 0.025.
     model, points = Variogram(Spherical(1, (200, 200, 12))), wells(60, 50)
-    truth = Plurigaussian(BLOCKS, (model,)).realize(seed=1)
-    latent = np.array([field(points) for field in truth.fields])
-    sampler = plan(BLOCKS, (model, model), points, truth(points))
-    ends = np.array([sampler.draw(seed, 200) for seed in range(8)])
-    between_chains = 2 * ends.var(axis=0, ddof=1).mean(axis=1)
-    assert np.mean((ends - latent) ** 2, axis=(0, 2)) == pytest.approx(between_chains, rel=0.15)
-    assert np.mean(ends**2, axis=(0, 2)) == pytest.approx(np.mean(latent**2, axis=1), rel=0.15)
+    draws = []
+    for seed in range(10):
+        truth = Plurigaussian(BLOCKS, (model,)).realize(seed)
+        sampler = plan(BLOCKS, (model, model), points, truth(points))
+        ends = [sampler.draw((seed, chain), 200) for chain in range(3)]
+        draws.append([[field(points) for field in truth.fields], *ends])
+    latent, ends = np.split(np.transpose(draws, (2, 1, 0, 3)), [1], axis=1)
+
+    def mean(values):
+        return values.reshape(2, -1).mean(axis=1)
+
+    between_chains = 2 * mean(ends.var(axis=1, ddof=1))
+    assert mean((ends - latent) ** 2) == pytest.approx(between_chains, rel=0.1)
+    assert mean(ends**2) == pytest.approx(mean(latent**2), abs=0.1)
 
 
 @pytest.mark.parametrize("kind", [Exponential, Gaussian])
