@@ -12,10 +12,10 @@ from typing import Any, TypeVar, cast
 import panel as pn
 import param
 from bokeh.document import Document
-from bokeh.themes import Theme
 
 from geonb.errors import GeonbWarning, InputError, noting_warnings
 from geonb_widgets.offline import in_report, self_contained, set_up
+from geonb_widgets.sync import InStep
 
 Result = TypeVar("Result")
 _BOX = "padding:6px 10px;border-left:3px solid;white-space:pre-wrap"
@@ -40,13 +40,6 @@ def typed(kind: type[Result]) -> Result:
     parameter = _Instance()
     parameter.kind = kind
     return cast(Result, parameter)
-
-
-class _Frame(pn.Column):
-    def _render_mimebundle(self, model: Any, doc: Any, comm: Any, location: Any = None) -> Any:
-        # Panel holds each input back for 50 ms, although it also waits for Python's last answer.
-        doc.theme = Theme(json={"attrs": {"CommManager": {"debounce": 2}}})
-        return super()._render_mimebundle(model, doc, comm, location)
 
 
 class Widget(pn.viewable.Viewer):
@@ -74,7 +67,9 @@ class Widget(pn.viewable.Viewer):
 
     def __panel__(self) -> Any:
         view = self._static_view() if in_report() else self._view()
-        frame = _Frame(view, self._task, self._notice, sizing_mode="stretch_width")
+        frame = pn.Column(view, self._task, self._notice, sizing_mode="stretch_width")
+        if not in_report():
+            frame.append(InStep(height=0, margin=0))  # type: ignore[no-untyped-call]
         frame.param.update(max_width=900, css_classes=["geonb", type(self).__name__])
         return self_contained(frame)
 

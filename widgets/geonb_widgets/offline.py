@@ -32,6 +32,7 @@ def set_up() -> None:
     # Panel puts a figure's JSON in a script as it is, where "</script>" in a name would end it.
     vars(notebook)["serialize_json"] = _inert_json
     pn.extension(inline=True)
+    pn.viewable.Viewable._preprocessing_hooks.append(_inline_if_nested)
     # HoloViews' own hook takes seconds to import, and links to stylesheets on the network.
     hv.Store.set_display_hook("html+js", hv.core.Dimensioned, _as_output)
 
@@ -55,6 +56,12 @@ def self_contained(view: Any) -> Any:
     """Make a Panel layout carry its stylesheets, once each, and return it."""
     view._hooks.append(_inline_stylesheets)
     return view
+
+
+def _inline_if_nested(view: Any, root: Any) -> None:
+    """Only an output's outermost layout runs its hooks, and that may be the user's own."""
+    if any(_inline_stylesheets in part._hooks for part in view.select() if part is not view):
+        _inline_stylesheets(view, root)
 
 
 def _inline_stylesheets(view: object, root: Any) -> None:

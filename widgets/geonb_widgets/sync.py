@@ -1,0 +1,49 @@
+"""Keeping a notebook's page and Python in step when their messages cross.
+
+This leans on private parts of Panel; ``tests/browser/test_sync.py`` fails if they move.
+"""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+from bokeh.document import Document
+
+# Panel's page sends Python's own changes back, and arriving late they would pass for the user's.
+# It also holds each input back for 50 ms, although it waits for Python's last answer anyway.
+_TUNE_LINK = """
+const link = model.document.roots().find(root => root.type.endsWith("CommManager"))
+if (link != null) {
+  const forward = Object.getPrototypeOf(link)._document_changed
+  link._document_changed = event => event.sync && forward.call(link, event)
+  link.setv({debounce: 2}, {sync: false})
+}
+"""
+
+
+class InStep(pn.reactive.ReactiveHTML):
+    """Shows nothing, and mends the link of whichever output holds it."""
+
+    _template = "<div></div>"
+    _scripts = {"render": _TUNE_LINK}  # noqa: RUF012
+
+    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        if comm is not None:
+            doc.apply_json_patch = partial(_apply_what_is_current, doc)
+        return super()._get_model(doc, root, parent, comm)
+
+
+def _apply_what_is_current(doc: Document, patch: Any, setter: Any = None) -> None:
+    """Bokeh would drop a whole batch, clicks and all, for one event on a removed model."""
+    events = patch.content["events"]
+    events[:] = [event for event in events if not _is_stale(event, doc)]
+    Document.apply_json_patch(doc, patch, setter=setter)
+
+
+def _is_stale(part: object, doc: Document) -> bool:
+    """Whether a part of a message refers to a model that has left the document."""
+    if isinstance(part, dict):
+        if part.keys() == {"id"}:
+            return doc.models.seen(part["id"]) and part["id"] not in doc.models
+        part = list(part.values())
+    return isinstance(part, list) and any(_is_stale(each, doc) for each in part)
