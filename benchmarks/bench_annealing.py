@@ -11,10 +11,11 @@ from timing import best_times, print_ratio
 
 from geonb import Grid, units
 from geonb.flow import connect
-from geonb.welltest import WellTest, anneal, sagar, simulate_test
+from geonb.welltest import WellTest, anneal, simulate_test
 from geonb.welltest.averages import RingModel
 from geonb.welltest.energy import Field
 from geonb.welltest.inputs import constrain
+from geonb_papers.sagar import cases as sagar
 
 CASE = sagar.TABLE_5_1
 SWAPS = 50_000

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import geonb
-from geonb.study.papers.field_x import field_x
+from geonb_papers.mourlanette.field_x import field_x
 
 PRISMS, SAMPLES = (2_000_000, 200_000), (125_000, 12_500)
 

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from timing import best_times, print_ratio
 
-from geonb.assimilation.cases import five_spot
 from geonb.flow import Observations, TwoPhase
-from geonb.flow.opm import read_summary
+from geonb.flow.flood.opm import read_summary
 from geonb.units import day, mD, psi
+from geonb_papers.liu.cases import five_spot
 
 FOLDER = Path(__file__).parents[2] / "shared/cases/five_spot"
 if not FOLDER.is_dir() or shutil.which("flow") is None:

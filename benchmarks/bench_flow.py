@@ -8,8 +8,8 @@ from timing import best_times, print_ratio
 from geonb.flow import SteadyFlow, connect, steady_flow, tracer_test
 from geonb.flow.network import Network
 from geonb.study import Simulation
-from geonb.study.papers import aquifers
-from geonb.study.papers.tracer_trial import point_rock
+from geonb_papers.mourlanette import aquifers
+from geonb_papers.mourlanette.tracer_trial import point_rock
 
 STEPS = 480
 

@@ -4,7 +4,7 @@ import numpy as np
 from timing import best_times, print_ratio
 
 import geonb
-from geonb.study.papers.aquifers import aquifer_study
+from geonb_papers.mourlanette.aquifers import aquifer_study
 
 CELLS, VOXELS, SIZE = (60, 60, 5), (10, 10, 16), np.array([30.0, 30.0, 4.0])
 

@@ -20,7 +20,7 @@ from timing import best_times, print_ratio
 from geonb.fields import GaussianField
 from geonb.geostat import Gaussian, Lognormal, Variogram
 from geonb.upscaling.power import log_power_means
-from geonb.upscaling.pressure import upscale, upscale_diagonal
+from geonb.upscaling.solver.pressure import upscale, upscale_diagonal
 
 CORES = 2
 ACCURACY = 1e-5

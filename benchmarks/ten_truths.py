@@ -5,7 +5,7 @@ Usage: python benchmarks/ten_truths.py [rml | es_mda]. It takes about six minute
 
 import sys
 
-from geonb.assimilation.comparison import blended_rml, localized_es_mda, over_truths
+from geonb_papers.liu.comparison import blended_rml, localized_es_mda, over_truths
 
 METHODS = {"rml": blended_rml, "es_mda": localized_es_mda}
 

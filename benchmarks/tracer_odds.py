@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geonb.study import Simulation
-from geonb.study.papers import aquifers
-from geonb.study.papers.tracer_trial import median_gaps
+from geonb_papers.mourlanette import aquifers
+from geonb_papers.mourlanette.tracer_trial import median_gaps
 
 COUNT, DRAWS, SEED = 120, 400, 101
 PRODUCERS = ["P1", "P2", "P3", "P4", "P5"]

@@ -16,7 +16,7 @@ from geonb.arrays import FloatArray
 from geonb.assimilation.members import Failure, Forecast, ForwardModel, Guarded
 from geonb.errors import InputError
 from geonb.files import replacing
-from geonb.flow.observations import Observations
+from geonb.flow.flood.observations import Observations
 
 FORMAT_VERSION = 1
 Arrays = dict[str, NDArray[Any]]

@@ -11,9 +11,9 @@ from geonb.assimilation.facies_prior import FaciesPrior
 from geonb.assimilation.kalman import Localization
 from geonb.errors import InputError, check_number
 from geonb.facies.transition import TransitionZone
-from geonb.flow.observations import Observations
-from geonb.flow.two_phase import RockGradient, TwoPhase
-from geonb.flow.waterflood import FloodState, Simulator
+from geonb.flow.flood.observations import Observations
+from geonb.flow.flood.two_phase import RockGradient, TwoPhase
+from geonb.flow.flood.waterflood import FloodState, Simulator
 
 
 @dataclass(frozen=True, eq=False)

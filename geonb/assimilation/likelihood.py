@@ -26,8 +26,8 @@ from geonb.assimilation.members import (
 )
 from geonb.errors import InputError, check_count
 from geonb.fields.streams import Seed, generator, substream
-from geonb.flow.observations import Observations
-from geonb.flow.waterflood import SimulationError
+from geonb.flow.flood.observations import Observations
+from geonb.flow.flood.waterflood import SimulationError
 from geonb.tasks import run_tasks
 
 _GRADIENT_RUNS = 2  # one forward and one backward

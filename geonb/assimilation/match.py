@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
 from geonb.errors import InputError, check_count
-from geonb.flow.observations import Observations
+from geonb.flow.flood.observations import Observations
 
 _LEAST_KEPT = 0.4
 _LARGEST_MISS = 3.0

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
 from geonb.errors import InputError, warn
-from geonb.flow.observations import Observations
-from geonb.flow.waterflood import SimulationError
+from geonb.flow.flood.observations import Observations
+from geonb.flow.flood.waterflood import SimulationError
 from geonb.tasks import run_tasks
 
 Item = TypeVar("Item")

@@ -23,7 +23,7 @@ from geonb.assimilation.members import (
 from geonb.assimilation.updating import Constraint, Cycle, Ensemble
 from geonb.errors import InputError, check_count
 from geonb.fields.streams import Seed
-from geonb.flow.observations import Observations
+from geonb.flow.flood.observations import Observations
 
 
 def predict(

@@ -21,8 +21,8 @@ from geonb.assimilation.members import (
 )
 from geonb.errors import InputError, warn
 from geonb.fields.streams import Seed, generator, substream
-from geonb.flow.observations import Observations
-from geonb.flow.waterflood import SimulationError
+from geonb.flow.flood.observations import Observations
+from geonb.flow.flood.waterflood import SimulationError
 
 Constraint = Callable[[FloatArray], ArrayLike]
 _BYSTANDERS = 256

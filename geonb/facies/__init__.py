@@ -1,13 +1,18 @@
 """Facies by truncation of two Gaussian fields."""
 
-from geonb.facies.line_fit import fit_lines
-from geonb.facies.maps import FaciesMap, ImageMatch
-from geonb.facies.matching import MatchOptions, Uncertainty, match_image
+from geonb.facies.images.line_fit import fit_lines
+from geonb.facies.images.maps import FaciesMap, ImageMatch
+from geonb.facies.images.matching import MatchOptions, Uncertainty, match_image
+from geonb.facies.images.sampling import (
+    draw_prior,
+    parameter_table,
+    sample_matches,
+    search_assignments,
+)
+from geonb.facies.images.two_point import guess_model
 from geonb.facies.plurigaussian import Plurigaussian
 from geonb.facies.rule import TruncationRule
-from geonb.facies.sampling import draw_prior, parameter_table, sample_matches, search_assignments
 from geonb.facies.transition import TransitionZone
-from geonb.facies.two_point import guess_model
 
 __all__ = [
     "FaciesMap",

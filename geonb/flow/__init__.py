@@ -2,13 +2,19 @@
 
 from geonb.flow.connections import Connections, connect
 from geonb.flow.drawdown import Drawdown, simulate_drawdown
-from geonb.flow.fluids import Fluids, RelativePermeability
-from geonb.flow.observations import Observations
-from geonb.flow.opm import OpmFlow
+from geonb.flow.flood.fluids import Fluids, RelativePermeability
+from geonb.flow.flood.observations import Observations
+from geonb.flow.flood.opm import OpmFlow
+from geonb.flow.flood.two_phase import TwoPhase
+from geonb.flow.flood.waterflood import (
+    FloodState,
+    Production,
+    SimulationError,
+    Simulator,
+    Waterflood,
+)
 from geonb.flow.steady import SteadyFlow, steady_flow
 from geonb.flow.tracer import Breakthrough, tracer_test
-from geonb.flow.two_phase import TwoPhase
-from geonb.flow.waterflood import FloodState, Production, SimulationError, Simulator, Waterflood
 from geonb.flow.wells import Well
 
 __all__ = [

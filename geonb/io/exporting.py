@@ -8,9 +8,9 @@ import xarray as xr
 
 from geonb.errors import InputError, check_choice
 from geonb.grids import Grid
-from geonb.io.grdecl_export import grdecl_files
+from geonb.io.eclipse.export import grdecl_files
 from geonb.io.meshes import vtu_files
-from geonb.io.modflow_export import modflow_files
+from geonb.io.modflow.export import modflow_files
 from geonb.io.realizations import Writers, cell_variables
 
 FORMATS: dict[str, Callable[[xr.Dataset, Grid], Writers]] = {

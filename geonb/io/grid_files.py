@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from geonb.grids import Grid
-from geonb.io.discretization import build_grid
-from geonb.io.eclipse_model import EclipseModel, build_corner_grid
-from geonb.io.egrid import read_egrid
-from geonb.io.grdecl import read_deck
+from geonb.io.eclipse.egrid import read_egrid
+from geonb.io.eclipse.grdecl import read_deck
+from geonb.io.eclipse.model import EclipseModel, build_corner_grid
 from geonb.io.meshes import read_mesh
-from geonb.io.modflow_binary import read_grb
-from geonb.io.modflow_text import read_package
+from geonb.io.modflow.binary import read_grb
+from geonb.io.modflow.discretization import build_grid
+from geonb.io.modflow.text import read_package
 from geonb.io.text import read_bytes
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from geonb.arrays import FloatArray
 from geonb.errors import InputError, check_count
-from geonb.io.columns import locate_row, numeric_column
-from geonb.io.tables import read_table
+from geonb.io.tables.columns import locate_row, numeric_column
+from geonb.io.tables.reading import read_table
 from geonb.io.text import read_bytes, read_text
 
 # A title, the number of columns with perhaps the grid's size after it, and a first name.

@@ -14,11 +14,11 @@ import pandas as pd
 from geonb import units as si
 from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, blaming, check_choice, suggestion, warn
-from geonb.flow.observations import Observations
-from geonb.flow.waterflood import QUANTITIES
-from geonb.io.columns import locate_row, numeric_column, text_column
-from geonb.io.notation import by_spelling
-from geonb.io.tables import read_table
+from geonb.flow.flood.observations import Observations
+from geonb.flow.flood.waterflood import QUANTITIES
+from geonb.io.tables.columns import locate_row, numeric_column, text_column
+from geonb.io.tables.notation import by_spelling
+from geonb.io.tables.reading import read_table
 
 _COLUMNS = ("time", "well", "quantity", "value", "error", "unit")
 _SPELLINGS = {

@@ -13,9 +13,9 @@ import pandas as pd
 from geonb import units
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, check_count, check_positive, suggestion, warn
-from geonb.io.columns import column_label, locate_row, numeric_column
-from geonb.io.notation import by_spelling
-from geonb.io.tables import read_table
+from geonb.io.tables.columns import column_label, locate_row, numeric_column
+from geonb.io.tables.notation import by_spelling
+from geonb.io.tables.reading import read_table
 from geonb.welltest.transient import Transient
 
 _TIME_UNITS = by_spelling(

@@ -13,8 +13,8 @@ from geonb.study.samples import field_coordinates
 from geonb.study.support import Averager
 from geonb.upscaling.blocks import voxel_spacing
 from geonb.upscaling.experiment import POOR_FIT
-from geonb.upscaling.lanes import WIDTH
-from geonb.upscaling.pressure import upscale_diagonal
+from geonb.upscaling.solver.lanes import WIDTH
+from geonb.upscaling.solver.pressure import upscale_diagonal
 
 _CLASSES = 4
 _FEWEST = 8  # cells in a class of size

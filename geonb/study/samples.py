@@ -14,7 +14,7 @@ from geonb.geostat.distributions import MAX_SCORE
 from geonb.geostat.samples import distinct_places, mean_by_place
 from geonb.grids import Grid
 from geonb.io import numeric_column, text_column
-from geonb.io.columns import locate_row
+from geonb.io.tables.columns import locate_row
 from geonb.study.model import Facies, Property, Study
 from geonb.study.wells import Wells
 

@@ -5,7 +5,7 @@ from geonb.upscaling.calibration import Calibration
 from geonb.upscaling.design import wsp_design
 from geonb.upscaling.experiment import Experiment
 from geonb.upscaling.power import power_mean
-from geonb.upscaling.pressure import upscale
+from geonb.upscaling.solver.pressure import upscale
 
 __all__ = [
     "Calibration",

@@ -11,7 +11,7 @@ from geonb.errors import check_choice, check_count
 from geonb.fields.streams import Seed, generator, substream
 from geonb.limits import LIMITS
 from geonb.upscaling.experiment import Experiment
-from geonb.upscaling.pressure import BOUNDARIES, FACE_MEANS
+from geonb.upscaling.solver.pressure import BOUNDARIES, FACE_MEANS
 
 _LEAST_VOXELS = 4  # along an axis, however small the box
 _BATCH = 32  # blocks cut from one realization

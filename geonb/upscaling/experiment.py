@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
 from geonb.upscaling.power import log_power_means
-from geonb.upscaling.pressure import upscale_diagonal
+from geonb.upscaling.solver.pressure import upscale_diagonal
 
 KNOTS = np.linspace(-1, 1, 21)
 TRIALS = np.linspace(-1, 1, 401)

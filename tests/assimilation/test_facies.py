@@ -7,16 +7,17 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from geonb import InputError
-from geonb.assimilation import FaciesPrior, FaciesRock, cases, enkf, es_mda, predict, rml
-from geonb.assimilation.comparison import (
+from geonb.assimilation import FaciesPrior, FaciesRock, enkf, es_mda, predict, rml
+from geonb.fields import MovingAverage
+from geonb.units import day, ft, psi
+from geonb_papers.liu import cases
+from geonb_papers.liu.comparison import (
     along_descent,
     blended_rml,
     compare,
     over_truths,
     save_facies,
 )
-from geonb.fields import MovingAverage
-from geonb.units import day, ft, psi
 
 FIELDS = MovingAverage((12, 10), (8, 4), 30), MovingAverage((12, 10), 6, weight=0.5)
 PRIOR = FaciesPrior(cases.RULE, FIELDS, {25: 1, 28: 2, 64: 3})

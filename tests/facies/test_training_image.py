@@ -20,9 +20,9 @@ from geonb.facies import (
     sample_matches,
     search_assignments,
 )
-from geonb.facies.maps import observed_cells
-from geonb.facies.matching import Stage, _Waves, mismatch
-from geonb.facies.two_point import pair_counts
+from geonb.facies.images.maps import observed_cells
+from geonb.facies.images.matching import Stage, _Waves, mismatch
+from geonb.facies.images.two_point import pair_counts
 from geonb.fields import MovingAverage
 from geonb.io import read_training_image
 

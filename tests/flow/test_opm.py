@@ -23,8 +23,8 @@ from geonb.flow import (
     Waterflood,
     Well,
 )
-from geonb.flow.opm import _quantities
-from geonb.flow.opm_deck import write_deck
+from geonb.flow.flood.opm import _quantities
+from geonb.flow.flood.opm_deck import write_deck
 from geonb.io import read_production
 from geonb.units import bar, bbl, day, ft, mD, psi
 

@@ -7,7 +7,6 @@ import pytest
 from scipy import optimize, special
 
 from geonb import Grid, InputError
-from geonb.assimilation.cases import five_spot
 from geonb.flow import (
     FloodState,
     Fluids,
@@ -17,10 +16,11 @@ from geonb.flow import (
     Waterflood,
     Well,
 )
-from geonb.flow.cholesky import Cholesky
 from geonb.flow.connections import connect, laplacian
-from geonb.flow.waterflood import QUANTITIES
+from geonb.flow.flood.cholesky import Cholesky
+from geonb.flow.flood.waterflood import QUANTITIES
 from geonb.units import bar, day, mD, psi
+from geonb_papers.liu.cases import five_spot
 
 INJECTOR, PRODUCER = Well("I", (15, 15), rate=60 / day), Well("P", (125, 95), rate=-45 / day)
 HELD, WATCHER = Well("H", (115, 15), pressure=190 * bar), Well("O", (55, 55), rate=0)

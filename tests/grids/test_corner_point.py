@@ -6,8 +6,8 @@ import pytest
 from geonb.errors import GeonbWarning, InputError
 from geonb.grids import Grid
 from geonb.grids.corner_point import hang_cells
-from geonb.grids.skin import Skinner
 from geonb.grids.well_paths import well_paths
+from geonb_widgets.scene.skin import Skinner
 
 
 def row_of_columns(surfaces, lean=0.0, used=None):

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from geonb.errors import GeonbWarning, InputError
 from geonb.grids import Grid
 from geonb.io import export, read_grid
-from geonb.io.discretization import Discretization, build_grid, rectangular_plan
+from geonb.io.modflow.discretization import Discretization, build_grid, rectangular_plan
 
 BOX = Grid.cartesian((4, 3, 2), (10, 20, 3), (6e5, 6e6, -50))
 SQUARE = [(0, 0), (100, 0), (100, 80), (0, 80)]

@@ -15,7 +15,7 @@ from geonb.grids import Grid
 from geonb.grids.corner_point import hang_cells
 from geonb.grids.ensemble import as_ensemble
 from geonb.io import export, read_grid
-from geonb.io.discretization import Discretization, build_grid, rectangular_plan, turning
+from geonb.io.modflow.discretization import Discretization, build_grid, rectangular_plan, turning
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.errors.GeonbWarning")
 BOX = Grid.cartesian((4, 3, 2), (10, 20, 3), (6e5, 6e6, -1050))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from geonb.errors import GeonbWarning, InputError
 from geonb.io import numeric_column, read_table, text_column
-from geonb.io.columns import locate_row
+from geonb.io.tables.columns import locate_row
 from geonb.io.text import read_text
 from geonb.limits import LIMITS
 

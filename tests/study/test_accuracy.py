@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import geonb
-from geonb.study.papers.aquifers import aquifer_study
+from geonb_papers.mourlanette.aquifers import aquifer_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 

@@ -7,8 +7,8 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from geonb.errors import InputError
-from geonb.upscaling import pressure
-from geonb.upscaling.pressure import BOUNDARIES, FACE_MEANS, upscale, upscale_diagonal
+from geonb.upscaling.solver import pressure
+from geonb.upscaling.solver.pressure import BOUNDARIES, FACE_MEANS, upscale, upscale_diagonal
 
 MEANS = {
     "harmonic": lambda a, b: 2 / (1 / a + 1 / b),

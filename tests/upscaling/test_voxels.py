@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import geonb
-from geonb.upscaling.omega_studies import against_size, local_against_global, with_shale
 from geonb.upscaling.voxels import Voxels
+from geonb_papers.mourlanette.omega_studies import against_size, local_against_global, with_shale
 
 VOXELS = Voxels((9, 6, 4), (10, 5, 1))
 

@@ -7,7 +7,8 @@ from scipy.special import exp1
 from geonb import GeonbWarning, Grid, InputError, units
 from geonb.flow import Well, simulate_drawdown
 from geonb.io import read_well_test
-from geonb.welltest import Conditions, Transient, fit_theis, interpret, sagar, semilog_line
+from geonb.welltest import Conditions, Transient, fit_theis, interpret, semilog_line
+from geonb_papers.sagar import cases as sagar
 
 pytestmark = pytest.mark.filterwarnings("error::geonb.GeonbWarning")
 

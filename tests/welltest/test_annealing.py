@@ -7,8 +7,9 @@ import xarray as xr
 
 import geonb
 from geonb import GaussianField, GeonbWarning, Grid, InputError, Lognormal, Spherical, Variogram
-from geonb.welltest import Schedule, WellTest, anneal, sagar, simulated_permeability
-from geonb.welltest.comparison import mean_miss, synthetic_test
+from geonb.welltest import Schedule, WellTest, anneal, simulated_permeability
+from geonb_papers.sagar import cases as sagar
+from geonb_papers.sagar.comparison import mean_miss, synthetic_test
 
 pytestmark = pytest.mark.filterwarnings("error::geonb.GeonbWarning")
 

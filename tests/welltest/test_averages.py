@@ -17,9 +17,9 @@ from geonb.welltest import (
     sagar,
     simulated_permeability,
 )
-from geonb.welltest.comparison import synthetic_test
 from geonb.welltest.oliver import weight_within
 from geonb.welltest.rings import ring_areas
+from geonb_papers.sagar.comparison import synthetic_test
 
 K = 5e-14
 GRID = Grid.cartesian((101, 101), (10, 10), (-505, -505))

@@ -6,9 +6,9 @@ import pytest
 
 import geonb
 from geonb.study import Property, Simulation, Study
-from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
 from geonb_widgets.omega_explorer import OmegaExplorer
 from geonb_widgets.plots import omega
+from geonb_widgets.scene.atlas import Atlas, distinct_places, limits_around, places
 from geonb_widgets.scene.example import example
 
 

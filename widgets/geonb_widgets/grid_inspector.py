@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, check_choice
 from geonb.grids import Grid
-from geonb.grids.cuts import Cut
 from geonb.grids.well_paths import Wells, well_paths
 from geonb.study import Run, Simulation, simulate
 from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.scene.components import GridScene
 from geonb_widgets.scene.cut_controls import CutControls, value_stops
+from geonb_widgets.scene.cuts import Cut
 from geonb_widgets.scene.example import WELLS, example
 from geonb_widgets.scene.grid_content import GridContent
 from geonb_widgets.scene.painter import GridView, Painter

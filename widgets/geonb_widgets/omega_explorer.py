@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from geonb.errors import InputError, check_choice, check_count
 from geonb.study import Run, Simulation
 from geonb.upscaling import Calibration, Experiment
-from geonb.upscaling.atlas import Atlas, distinct_places, rebalanced
 from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.plots.look import facies_colors, plain
+from geonb_widgets.scene.atlas import Atlas, distinct_places, rebalanced
 from geonb_widgets.scene.components import OmegaScene
 from geonb_widgets.scene.example import example
 from geonb_widgets.scene.omega_content import OmegaContent

@@ -11,7 +11,7 @@ from geonb.geostat import experimental_variogram, normal_scores
 from geonb.geostat.experimental import variogram_map
 from geonb.geostat.inference import default_variogram
 from geonb.geostat.layout import has_depth
-from geonb.io.columns import column_label, locate_row, numeric_column
+from geonb.io.tables.columns import column_label, locate_row, numeric_column
 from geonb_widgets.variogram_figures import Estimate
 
 TRANSFORMS = ("normal scores", "log10", "none")

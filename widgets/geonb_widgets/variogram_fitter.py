@@ -12,7 +12,7 @@ import panel as pn
 from geonb.errors import InputError
 from geonb.geostat import Matern, Spherical, Variogram, fit_variogram
 from geonb.geostat.models import STRUCTURES
-from geonb.io.columns import column_label
+from geonb.io.tables.columns import column_label
 from geonb.study import variogram_text
 from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import StudyText, button, fit_slider, renumber, select, slider

@@ -8,9 +8,9 @@ import pandas as pd
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.assimilation import FaciesPrior, Match
-from geonb.assimilation.cases import Case
 from geonb.errors import InputError
 from geonb.units import bbl, day, ft, psi
+from geonb_papers.liu.cases import Case
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import row

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from geonb.arrays import FloatArray
 from geonb.errors import check_choice
 from geonb.upscaling import Calibration, Experiment
-from geonb.upscaling.atlas import Atlas, distinct_places, limits_around, places
 from geonb.upscaling.experiment import TRIALS
 from geonb_widgets.plots import charts
 from geonb_widgets.plots.look import DIVERGING, INK, PALETTE, Figure, axis_label, styled
+from geonb_widgets.scene.atlas import Atlas, distinct_places, limits_around, places
 
 _AXES = ("major", "minor", "vertical")
 _PIXELS = 48

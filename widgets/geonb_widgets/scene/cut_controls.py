@@ -9,9 +9,9 @@ import panel as pn
 
 from geonb.arrays import FloatArray
 from geonb.grids import Grid
-from geonb.grids.cuts import Cut, Span
 from geonb_widgets.base import text_pane, wrapping
 from geonb_widgets.plots.look import plain
+from geonb_widgets.scene.cuts import Cut, Span
 
 _STEPS = 100
 _SIZE = {"width": 190, "margin": (5, 14, 5, 10), "bar_color": "#b3d5e8"}

@@ -9,10 +9,10 @@ import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray, in_space
 from geonb.grids import Grid
-from geonb.grids.skin import Skin, Skinner
 from geonb.grids.summaries import QUANTILES, member, members, summarize
 from geonb_widgets.plots.look import facies_colors, facies_name
 from geonb_widgets.scene.packets import Precise, pack
+from geonb_widgets.scene.skin import Skin, Skinner
 from geonb_widgets.scene.variables import Variable
 
 _MOST_WELLS = 1000

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray
-from geonb.upscaling.atlas import Atlas, limits_around, places
 from geonb_widgets.plots.look import DIVERGING, PALETTE, facies_colors, facies_name
 from geonb_widgets.plots.omega import size_labels
+from geonb_widgets.scene.atlas import Atlas, limits_around, places
 from geonb_widgets.scene.packets import pack
 
 _EXPONENTS = np.linspace(-1, 1, 81)

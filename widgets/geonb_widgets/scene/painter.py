@@ -7,8 +7,8 @@ import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, check_choice, check_count
-from geonb.grids.cuts import Cut, Cutter
 from geonb.grids.summaries import member, summarize
+from geonb_widgets.scene.cuts import Cut, Cutter
 from geonb_widgets.scene.grid_content import GridContent, Surface, report_statistics
 
 REPORT_BYTES = 7_500_000

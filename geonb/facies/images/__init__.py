@@ -1,0 +1,1 @@
+"""Inference of a truncation rule and its fields from a training image."""

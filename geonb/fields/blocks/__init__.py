@@ -1,0 +1,1 @@
+"""Simulation of cell averages from block covariances."""

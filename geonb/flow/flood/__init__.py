@@ -1,0 +1,1 @@
+"""Two-phase flow and its adjoint."""

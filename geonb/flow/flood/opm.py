@@ -1,0 +1,187 @@
+"""OPM Flow as the simulator of a water flood."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geonb import units
+from geonb.arrays import FloatArray, IntArray
+from geonb.errors import InputError, check_number, warn
+from geonb.flow.flood.opm_deck import step_ends, write_deck
+from geonb.flow.flood.waterflood import Production, SimulationError, Waterflood
+
+_CASE = "FLOOD"
+_LEAK = 0.01  # bar between an idle well and its cell
+_COMPLAINT = re.compile(r"(?i)error|exception|abort|fail|terminate")
+
+
+@dataclass(frozen=True, eq=False)
+class OpmFlow:
+    """A `Simulator` that runs ``executable`` on a deck in a scratch folder, on one thread.
+
+    A run that fails or outlasts ``time_limit`` seconds raises `SimulationError` with Flow's own
+    last words. ``max_step``, in seconds, bounds Flow's time steps: its default ones smear a water
+    front. ``options`` are further arguments, such as ``"--tolerance-cnv=1e-3"``.
+    """
+
+    flood: Waterflood
+    max_step: float | None = None
+    time_limit: float = 600.0
+    executable: str | Path = "flow"
+    options: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_number("time_limit, in seconds,", self.time_limit, 1e-3)
+        if self.max_step is not None:
+            check_number("max_step, in seconds,", self.max_step, 1)
+        if isinstance(self.options, str) or not all(isinstance(o, str) for o in self.options):
+            raise InputError("options must be a list of arguments, each a text of its own.")
+        self._program()
+        if find_spec("resfo") is None:
+            raise InputError("Reading Flow's results needs resfo: pip install 'geonb[opm]'.")
+
+    def deck(self, permeability: ArrayLike, porosity: ArrayLike) -> str:
+        """The text that `run` gives to Flow."""
+        return write_deck(self.flood, permeability, porosity)[0]
+
+    def run(
+        self, permeability: ArrayLike, porosity: ArrayLike, *, until: float | None = None
+    ) -> Production:
+        """Report at the flood's times, up to the first that reaches ``until``."""
+        deck, cells = write_deck(self.flood, permeability, porosity, until)
+        ends, reports = step_ends(self.flood, until)
+        with tempfile.TemporaryDirectory(prefix="geonb-flow-", ignore_cleanup_errors=True) as name:
+            folder = Path(name)
+            (folder / f"{_CASE}.DATA").write_text(deck, encoding="ascii")
+            self._execute(folder)
+            try:
+                summary = read_summary(folder / _CASE)
+                if len(summary["TIME"]) != len(ends):
+                    raise ValueError(f"{len(summary['TIME'])} of {len(ends)} steps were made")
+                values = _quantities({key: each[reports] for key, each in summary.items()}, cells)
+            except (OSError, KeyError, ValueError) as error:
+                raise _failure(f"left no whole summary ({error})", folder) from None
+        return Production(ends[reports], self.flood.names, values)
+
+    def _program(self) -> str:
+        if (found := shutil.which(self.executable)) is None:
+            raise InputError(
+                f"OPM Flow was not found as {str(self.executable)!r}. On Debian or Ubuntu, run "
+                "`sudo apt install libopm-simulators-bin`; for other systems see opm-project.org. "
+                "If it is installed, give its path as `executable`."
+            )
+        return str(Path(found).absolute())
+
+    def _execute(self, folder: Path) -> None:
+        settings = {"--output-dir": ".", "--threads-per-process": "1"}
+        if self.max_step is not None:
+            settings["--solver-max-time-step-in-days"] = f"{self.max_step / units.day:.12g}"
+        overruled = {option.partition("=")[0] for option in self.options}
+        own = [f"{key}={value}" for key, value in settings.items() if key not in overruled]
+        # Open MPI would start a daemon for a lone process, and share one folder among runs.
+        environment = os.environ | {"OMPI_MCA_ess_singleton_isolated": "1", "TMPDIR": str(folder)}
+        with (folder / "log").open("wb") as log:
+            try:
+                process = subprocess.Popen(
+                    [self._program(), f"{_CASE}.DATA", *own, *self.options], cwd=folder,
+                    env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
+                    start_new_session=True,
+                )  # fmt: skip
+            except OSError as error:
+                raise SimulationError(f"OPM Flow could not be started: {error}.") from None
+        try:
+            code = process.wait(self.time_limit)
+        except subprocess.TimeoutExpired:
+            raise _failure(
+                f"was stopped at its time_limit, {self.time_limit:g} s", folder
+            ) from None
+        finally:
+            if process.returncode is None:
+                _stop(process)
+        if code:
+            raise _failure(f"failed with exit code {code}", folder)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """End the run, and whatever a wrapper script started for it."""
+    if sys.platform != "win32":
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def _failure(what: str, folder: Path) -> SimulationError:
+    text = (folder / "log").read_text(encoding="utf-8", errors="replace")
+    lines = [line.strip()[:300] for line in text.splitlines() if line.strip()]
+    complaints = [at for at, line in enumerate(lines) if _COMPLAINT.search(line)]
+    end = min(len(lines), complaints[-1] + 4) if complaints else len(lines)
+    said = "\n".join(lines[max(0, end - 10) : end])
+    return SimulationError(f"OPM Flow {what}." + (f" It said:\n{said}" if said else ""))
+
+
+def read_summary(case: Path) -> dict[str, FloatArray]:
+    """Each vector at the end of each report step, by keys such as ``WBHP:W1`` and ``BPR:17``."""
+    import resfo
+
+    def records(suffix: str) -> list[tuple[str, Any]]:
+        found = resfo.read(case.with_suffix(suffix), resfo.Format.UNFORMATTED)
+        return [(keyword.strip(), array) for keyword, array in found]
+
+    header = dict(records(".SMSPEC"))
+    words, wells = (
+        np.char.strip(header[name].astype(str)).tolist()
+        for name in ("KEYWORDS", "WGNAMES" if "WGNAMES" in header else "NAMES")
+    )
+    keys = [
+        {"W": f"{word}:{well}", "B": f"{word}:{number}"}.get(word[:1], word)
+        for word, well, number in zip(words, wells, header["NUMS"], strict=True)
+    ]
+    steps, step = {}, 0
+    for keyword, array in records(".UNSMRY"):
+        step += keyword == "SEQHDR"
+        if keyword == "PARAMS":
+            steps[step] = array
+    return dict(zip(keys, np.array(list(steps.values()), np.float64).T, strict=True))
+
+
+def _quantities(summary: dict[str, FloatArray], cells: IntArray) -> dict[str, FloatArray]:
+    pressure, oil, produced, injected = (
+        np.column_stack([summary[f"{word}:W{well + 1}"] for well in range(len(cells))])
+        for word in ("WBHP", "WOPR", "WWPR", "WWIR")
+    )
+    around, saturation = (
+        np.column_stack([summary[f"{word}:{cell + 1}"] for cell in cells])
+        for word in ("BPR", "BWSAT")
+    )
+    if not np.isfinite([pressure, oil, produced, injected, around, saturation]).all():
+        raise ValueError("some results are not finite")
+    oil, produced, injected = (rate.clip(0) / units.day for rate in (oil, produced, injected))
+    liquid = oil + produced
+    flowing = liquid + injected > 1e-9 * (liquid + injected).max()
+    if (~flowing & (pressure > 0) & (abs(pressure - around) > _LEAK)).any():
+        warn(
+            "OPM Flow held a well at a pressure that drives it backward. It may let such a well "
+            "leak without reporting a rate. Shut the well by a change to rate=0."
+        )
+    return {
+        # Flow gives an idle well 0 or its target. A gauge would read the pressure of its cell.
+        "pressure": np.where(flowing, pressure, around) * units.bar,
+        "oil_rate": oil,
+        "water_rate": produced + injected,
+        "liquid_rate": liquid + injected,
+        "water_cut": produced / np.where(liquid > 0, liquid, 1),
+        "saturation": saturation,
+    }

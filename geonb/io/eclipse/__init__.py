@@ -1,0 +1,1 @@
+"""Eclipse's decks and grid files."""

@@ -1,0 +1,163 @@
+"""An ensemble as files for an Eclipse or OPM Flow deck to INCLUDE."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geonb.arrays import FloatArray
+from geonb.errors import InputError, warn
+from geonb.grids import Grid
+from geonb.grids.corner_point import CornerPoint
+from geonb.io.eclipse import rock as deck_rock
+from geonb.io.eclipse.model import LENGTHS, as_corner_points
+from geonb.io.realizations import (
+    Writers,
+    cell_values,
+    cell_variables,
+    is_exponent,
+    realization_tags,
+    safe_names,
+    tensors,
+    write_lines,
+)
+
+_WIDTH = 4  # values a line, which keeps it within the 132 columns that Eclipse reads
+_OBLIQUE = 0.2
+
+
+def grdecl_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
+    """Flow stops at a keyword that it does not know, so each of those has a file of its own."""
+    deck = _Deck(ensemble, grid)
+    # The space keeps a property called satnum apart from our own file of that name.
+    stems = safe_names(["realization", "facies", "satnum", *(f"{name} " for name in deck.others)])
+    unit = grid.source.get("length_units")
+    files = {"grid": _grid_lines(deck.geometry, grid.active[deck.order], unit)}
+    for position, tag in enumerate(realization_tags(ensemble)):
+        if deck.porosity is not None or deck.permeability:
+            files[f"realization_{tag}"] = deck.rock(position)
+        if deck.facies is not None:
+            files[f"facies_{tag}"] = deck.plain("FACIES", deck.facies, position)
+            files[f"satnum_{tag}"] = deck.regions(deck.facies, position)
+        for number, (name, variable) in enumerate(deck.others.items(), 1):
+            # The prefix keeps a user's name from being a keyword such as INCLUDE or ACTNUM.
+            keyword = (f"P{number}_" + re.sub("[^A-Z0-9]", "", name.upper()))[:8]
+            files[f"{stems[f'{name} ']}_{tag}"] = deck.plain(
+                keyword, variable.rename(name), position
+            )
+    return {f"{stem}.grdecl": partial(write_lines, lines=lines) for stem, lines in files.items()}
+
+
+class _Deck:
+    """Its methods are generators, so a realization is loaded only while its file is written."""
+
+    def __init__(self, ensemble: xr.Dataset, grid: Grid) -> None:
+        self.ensemble, self.grid = ensemble, grid
+        self.geometry, self.order = as_corner_points(grid)
+        directional = tensors(ensemble)
+        self.others = {n: each for n, each in cell_variables(ensemble) if not is_exponent(n, each)}
+        self.facies = self.others.pop("facies", None)
+        parts = {part.name for tensor in directional.values() for part in tensor.values()}
+        scalars = {name: each for name, each in self.others.items() if name not in parts}
+        self.porosity = self.others.pop(deck_rock.choose_porosity(scalars) or "", None)
+        self.permeability = deck_rock.choose_permeability(directional, scalars)
+        for part in self.permeability.values():
+            self.others.pop(str(part.name), None)
+        self.whole = 1.0 if self.porosity is None else deck_rock.per_fraction(self.porosity)
+        self.factor = deck_rock.in_millidarcies(self.permeability["x"]) if self.permeability else 1
+
+    def _values(self, variable: xr.DataArray, position: int) -> NDArray[Any]:
+        return cell_values(variable, position, self.grid)[self.order]
+
+    @cached_property
+    def _directions(self) -> FloatArray:
+        return deck_rock.grid_directions(self.geometry)
+
+    def _check(self, values: FloatArray, most: float, source: str, remedy: str) -> FloatArray:
+        if len(odd := np.flatnonzero(~((values >= 0) & (values <= most)))):
+            raise InputError(
+                f"{source} is {values[odd[0]]:g} in cell {self.order[odd[0]]}, and out of range in "
+                f"{len(odd):,} cells in all. {remedy}"
+            )
+        return values
+
+    def rock(self, position: int) -> Iterator[str]:
+        yield "-- For the GRID section, after the grid."
+        if self.porosity is not None:
+            remedy = 'Give it a distribution within 0 to 1, or unit = "%" if it is in percent.'
+            values = self._values(self.porosity, position) / self.whole
+            yield _note("PORO is", self.porosity.name)
+            source = f"PORO of realization {position}, from {self.porosity.name!r},"
+            yield from _array("PORO", self._check(values, 1, source, remedy))
+        if not self.permeability:
+            return
+        parts = self.permeability.items()
+        tensor = {key: self._values(part, position).astype(float) for key, part in parts}
+        if position == 0:
+            self._warn_if_oblique(tensor)
+        yield _note("In mD along i, j and k, from", self.permeability["x"].name)
+        for axis, values in zip("XYZ", deck_rock.along_grid(tensor, self._directions), strict=True):
+            source, remedy = f"PERM{axis} of realization {position}", "Use a positive distribution."
+            yield from _array(
+                f"PERM{axis}", self._check(values * self.factor, 1e300, source, remedy)
+            )
+
+    def _warn_if_oblique(self, tensor: dict[str, FloatArray]) -> None:
+        if count := np.count_nonzero(deck_rock.obliquity(tensor, self._directions) > _OBLIQUE):
+            warn(
+                f"In {count:,} cells the permeability's axes are far from the grid's. PERMX, PERMY "
+                f"and PERMZ leave out terms over {_OBLIQUE:.0%} of their size; vtu keeps them."
+            )
+
+    def plain(self, keyword: str, variable: xr.DataArray, position: int) -> Iterator[str]:
+        yield _note(f"Not a simulator's keyword. {keyword} is", variable.name)
+        yield from _array(keyword, self._values(variable, position) * 1)  # flags become numbers
+
+    @cached_property
+    def _codes(self) -> NDArray[Any]:
+        """The same for every realization, whichever facies it happens to hold."""
+        assert self.facies is not None
+        stated = self.ensemble.coords.get("facies_code", np.empty(0, int))
+        members = range(self.ensemble.sizes["realization"])
+        found = [
+            np.unique(cell_values(self.facies, at, self.grid)[self.grid.active]) for at in members
+        ]
+        return np.unique(np.concatenate([stated, *found])).astype(np.int64)
+
+    def regions(self, facies: xr.DataArray, position: int) -> Iterator[str]:
+        yield "-- For the REGIONS section. Each facies needs its own saturation table."
+        yield from (f"-- SATNUM {n} is facies {code}" for n, code in enumerate(self._codes, 1))
+        numbers = np.searchsorted(self._codes, self._values(facies, position)) + 1
+        yield from _array("SATNUM", np.where(self.grid.active[self.order], numbers, 1))
+
+
+def _note(text: str, name: object) -> str:
+    """A comment, in which a user's name is escaped so that it cannot start a new line."""
+    return f"-- {text} {str(name)!a}"[:120]
+
+
+def _array(keyword: str, values: NDArray[Any]) -> Iterator[str]:
+    """With repeat counts. ``repr`` gives digits that read back equal."""
+    yield keyword
+    for part in np.array_split(values.ravel(), 1 + values.size // 2**18):
+        starts = np.flatnonzero(np.append(True, part[1:] != part[:-1]))
+        runs = zip(np.diff(starts, append=len(part)).tolist(), part[starts].tolist(), strict=True)
+        words = [f"{count}*{value!r}" if count > 1 else repr(value) for count, value in runs]
+        yield from (" " + " ".join(words[at : at + _WIDTH]) for at in range(0, len(words), _WIDTH))
+    yield "/\n"
+
+
+def _grid_lines(geometry: CornerPoint, active: NDArray[Any], unit: object) -> Iterable[str]:
+    nx, ny, nz = geometry.shape
+    yield "-- For the GRID section. x is east and y north, so no MAPAXES is needed."
+    yield from ("SPECGRID", f" {nx} {ny} {nz} 1 F /\n")
+    if unit in LENGTHS:
+        yield from ("GRIDUNIT", f" '{LENGTHS[str(unit)][0]}' /\n")
+    yield from _array("COORD", geometry.pillars * [1, 1, -1] + 0.0)
+    sides = geometry.heights[:, :: -1 if geometry.top_first else 1].reshape(nz, ny, nx, 2, 2, 2)
+    yield from _array("ZCORN", 0.0 - sides.transpose(0, 3, 1, 4, 2, 5))
+    yield from _array("ACTNUM", active.astype(np.int64))

@@ -1,0 +1,1 @@
+"""MODFLOW 6's input and binary files."""

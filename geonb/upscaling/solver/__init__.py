@@ -1,0 +1,1 @@
+"""The pressure solver for blocks of voxels."""

@@ -1,0 +1,1 @@
+"""The papers' stand-in cases, tables and comparisons, for the notebooks and their tests."""

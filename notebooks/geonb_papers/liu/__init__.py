@@ -1,0 +1,1 @@
+"""The examples of Liu (2005)."""

@@ -1,0 +1,1 @@
+"""The examples of Mourlanette (2020)."""

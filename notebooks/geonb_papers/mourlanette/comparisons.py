@@ -1,0 +1,101 @@
+"""A simulation beside theory, beside flow, and beside variants of itself."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geonb.arrays import FloatArray
+from geonb.errors import InputError, check_choice, check_count
+from geonb.fields import BlockCovariance
+from geonb.geostat import Normal
+from geonb.study.rock import marginal
+from geonb.study.simulation import Simulation
+from geonb.upscaling import upscale
+from geonb.upscaling.voxels import Voxels
+from geonb_papers.mourlanette.experiments import quantile_gap
+
+
+def with_points(simulation: Simulation, count: int) -> Simulation:
+    """The same fields and exponents, with ``count`` points in every cell."""
+    check_count("count", count)
+    # Too few points are the purpose here, so the variant should not warn of them.
+    loose = replace(simulation.study.sampling, max_points=1, tolerance=1e12)
+    variant = Simulation(replace(simulation.study, sampling=loose), simulation.calibrations)
+    variant.point_counts = np.full_like(variant.point_counts, count)
+    return variant
+
+
+def with_correction(simulation: Simulation, correction: bool) -> Simulation:
+    """The same fields and exponents, with the quantile correction on or off."""
+    settings = replace(simulation.study.calibration, correction=correction)
+    calibrations = {
+        name: replace(each, settings=settings) for name, each in simulation.calibrations.items()
+    }
+    return Simulation(replace(simulation.study, calibration=settings), calibrations)
+
+
+def compare_audits(simulations: Mapping[str, Simulation], cells: int) -> pd.DataFrame:
+    """Each simulation's audit in two rows, horizontal and vertical, all in ln K.
+
+    ``error`` is the root-mean-square difference from flow, cell by cell. ``gap`` is the
+    `quantile_gap`, which only asks that the distributions agree.
+    """
+    frames = {}
+    for name, simulation in simulations.items():
+        audit = simulation.audit(cells)
+        frame = audit.summary(by_size=False).set_index("direction")
+        for direction, part in audit.table.groupby("direction"):
+            frame.loc[direction, "error"] = np.sqrt(np.mean((part["direct"] - part["flow"]) ** 2))
+            frame.loc[direction, "gap"] = quantile_gap(part["direct"], part["flow"])
+        frames[name] = frame[["bias", "error", "gap", "correlation", "variance_ratio"]]
+    return pd.concat(frames, names=["case"])
+
+
+def support_effect(simulation: Simulation, name: str, classes: int = 5) -> pd.DataFrame:
+    """The variance of a normal property over its point variance, in classes of cell volume.
+
+    ``cells`` is that of the ensemble's values, ``centres`` that of the field at the cells' centres,
+    and ``theory`` the mean covariance within the cells.
+    """
+    study, grid = simulation.study, simulation.study.grid
+    check_choice("name", name, study.properties)
+    check_count("classes", classes)
+    each = study.properties[name]
+    plain = not (study.facies or study.wells) and study.vertical == "elevation"
+    if not (plain and each.exponent == 1 and isinstance(each.distribution, Normal)):
+        raise InputError(
+            "The theory needs a normal property with an arithmetic average, in a study without "
+            "wells, facies or stratigraphic coordinates."
+        )
+    normal, numbers = each.distribution, range(study.realizations)
+    values = {
+        "cells": [simulation.realization(r)[name].to_numpy()[grid.active] for r in numbers],
+        "centres": [simulation.at(grid.centers[grid.active], r)[name] for r in numbers],
+    }
+    table = pd.DataFrame(
+        {key: np.mean(normal.to_scores(rows) ** 2, axis=0) for key, rows in values.items()}
+    ).assign(
+        theory=BlockCovariance(grid, marginal(each)[1]).variances()[grid.active],
+        volume=grid.volumes[grid.active],
+    )
+    return table.groupby(pd.cut(np.log(table["volume"]), classes, labels=False).to_numpy()).mean()
+
+
+def flow_tensors(simulation: Simulation, name: str, voxels: int, number: int = 0) -> FloatArray:
+    """``(cells, 2, 2)`` tensors of a 2-D Cartesian grid, from flow through a realization's field.
+
+    Each cell has ``voxels`` along a side. Unlike an audit's boxes, they are not turned.
+    """
+    study, lattice = simulation.study, simulation.study.grid.lattice
+    check_choice("name", name, study.properties)
+    check_count("voxels", voxels)
+    if lattice is None or study.grid.dim != 2:
+        raise InputError("Tensors are compared on a 2-D Cartesian grid.")
+    spacing = np.asarray(lattice.spacing)
+    fine = Voxels(tuple(int(n) * voxels for n in lattice.shape), tuple(spacing / voxels))
+    k = simulation.at(fine.centers + lattice.origin, number, nugget=False)[name].to_numpy()
+    blocks, settings = fine.blocks(k.reshape(fine.shape), spacing), study.calibration
+    tensors = upscale(blocks, fine.spacing, settings.boundary, settings.face_mean)
+    return tensors.swapaxes(0, 1).reshape(-1, 2, 2)

@@ -1,0 +1,1 @@
+"""The example of Pyrcz and Deutsch's note."""
