@@ -1,13 +1,16 @@
 """The manual's examples run, its study files parse, and its links lead somewhere."""
 
+import dataclasses
 import importlib
 import re
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
-from geonb.study import schema
+from geonb import Study, geostat
+from geonb.study.stated.keys import declared, read_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -33,13 +36,23 @@ def test_examples_run_in_an_empty_folder(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_study_file_examples_use_real_keys(page):
     for block in blocks(page, "toml"):
-        assert schema.validate(schema.StudySection, tomllib.loads(block)).given()
+        assert read_keys(Study, tomllib.loads(block), Path())
+
+
+def keys_in(hint):
+    if dataclasses.is_dataclass(hint) and hint is not geostat.Variogram:
+        for key, (_, inner) in declared(hint).items():
+            yield key
+            yield from keys_in(inner)
+    for inner in get_args(hint):
+        yield from keys_in(inner)
 
 
 def test_every_key_of_a_study_file_is_documented():
     text = (ROOT / "docs/study-file.md").read_text("utf-8")
-    sections = [each for each in vars(schema).values() if hasattr(each, "given")]
-    keys = {key for section in sections for key in section.model_fields}
+    models = [*geostat.models.STRUCTURES.values(), *geostat.scores.DISTRIBUTIONS.values()]
+    keys = {key for kind in [Study, *models] for key in keys_in(kind)}
+    assert {"cell_size", "smoothness", "sweeps"} <= keys
     assert not {key for key in keys if not re.search(rf"\b{key}\b", text)}
 
 

@@ -1,13 +1,25 @@
-"""The study file, the run that joins the parts, and the ensemble store."""
+"""From a study to an ensemble. The files follow a sample from its well to a cell, in this order.
+
+1. ``stated/``: the `Study`, with gaps, and its file.
+2. ``zones``: each zone's cells and coordinates.
+3. ``collecting`` checks the wells' rows; ``samples`` gives a zone's places, weights and scores.
+4. ``fitting`` fills the gaps, with ``proportions`` for the facies. The result is a ``model``.
+5. ``realization``: from a place to a facies and scores, which ``transforms`` turns into values.
+6. ``averages`` reduces a cell's points to its value. ``point_counts`` says how many it needs, and
+   ``medium`` is the rock as a calibration sees it. ``cells`` names the results.
+7. ``simulation`` is the public face of all that, and ``running`` repeats it into ``storage/``.
+8. ``run`` opens the result; ``audit`` and ``diagnostics`` say how far to trust it.
+"""
 
 from geonb.study.audit import Audit
 from geonb.study.demo import demo_study, write_demo
-from geonb.study.model import Facies, Property, Sampling, Statistics, Study
 from geonb.study.run import Run, open_run
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
-from geonb.study.wells import Wells
-from geonb.study.writing import rule_text, variogram_text
+from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
+from geonb.study.stated.study import Study
+from geonb.study.stated.text import rule_text, variogram_text
+from geonb.study.stated.wells import Wells
 
 __all__ = [
     "Audit",

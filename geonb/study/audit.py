@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.fields.streams import generator, substream
+from geonb.fields.streams import Seed, generator, substream
 from geonb.jit import in_slices
-from geonb.study.rock import PointField
-from geonb.study.samples import field_coordinates
-from geonb.study.support import Averager
+from geonb.study.averages import Averager, Calibrated
+from geonb.study.realization import Field
 from geonb.upscaling.blocks import voxel_spacing
 from geonb.upscaling.experiment import POOR_FIT
 from geonb.upscaling.solver.lanes import WIDTH
@@ -59,21 +58,15 @@ class Audit:
         return str(self.summary().to_html(index=False, float_format="{:.3g}".format))
 
 
-def audit_cells(averager: Averager, field: PointField, name: str, count: int) -> Audit:
-    study = averager.study
-    volumes = study.grid.volumes[averager.cells]
-    which = _spread(volumes, count, generator(substream(study.seed, "audit")))
-    calibration, transform = averager.calibrations[name], averager.rock.transforms[name]
-    settings, fabric = calibration.settings, calibration.fabric
-    sizes, stretch = (each[which] for each in averager.boxes[name])
+def audit_cells(averager: Averager, field: Field, name: str, count: int, seed: Seed) -> Audit:
+    frame, average = averager.frame, averager.averages[name]
+    assert isinstance(average, Calibrated)
+    volumes = frame.grid.volumes[frame.cells]
+    which = _spread(volumes, count, generator(substream(seed, "audit")))
+    settings, fabric = average.calibration.settings, average.fabric
+    cells, sizes, stretch = frame.cells[which], average.sizes[which], average.stretch[which]
     sizes[:, 2:] /= stretch[:, None]
-    centres = field_coordinates(study, study.grid.centers[averager.cells[which]])
-    rows, column = averager.rows[which], list(study.properties).index(name)
-
-    def logs(places: FloatArray, rows: IntArray) -> FloatArray:
-        facies, scores = field(places, rows)
-        return transform(facies, scores[column])
-
+    centres = frame.places(frame.grid.centers[cells])
     flow = np.empty(sizes.shape)
 
     def upscale(start: int, stop: int) -> None:
@@ -81,7 +74,8 @@ def audit_cells(averager: Averager, field: PointField, name: str, count: int) ->
             size = sizes[batch[0]]
             shape, _ = fabric.voxel_shape(size, settings)
             places = fabric.voxel_centres(size, shape, centres[batch])
-            k = np.exp(logs(places, rows[batch].repeat(shape.prod()))).reshape(-1, *shape)
+            logs = field(places, cells[batch].repeat(shape.prod())).values[name]
+            k = np.exp(logs).reshape(-1, *shape)
             spacing = voxel_spacing(size, stretch[batch[0]], shape)
             flow[batch] = upscale_diagonal(k, spacing, settings.boundary, settings.face_mean, 1e-4)
 
@@ -93,16 +87,16 @@ def audit_cells(averager: Averager, field: PointField, name: str, count: int) ->
     classes = max(1, min(_CLASSES, len(which) // _FEWEST))
     edges = np.quantile(np.log(volumes[which]).round(3), np.arange(1, classes) / classes)
     by_cell = {
-        "cell": averager.cells[which],
+        "cell": cells,
         "volume": volumes[which],
         "size": np.searchsorted(edges, np.log(volumes[which]).round(3)),
-        "centre": logs(centres, rows),
+        "centre": field(centres, cells).values[name],
     }
-    dim = study.grid.dim
+    dim = frame.grid.dim
     table = {key: np.repeat(values, dim) for key, values in by_cell.items()} | {
         "axis": np.tile(np.arange(dim), len(which)),
         "direction": np.tile(["horizontal", "horizontal", "vertical"][:dim], len(which)),
-        "direct": np.log(averager(field, which).values[name]).ravel(),
+        "direct": np.log(averager(field, which).properties[name].values).ravel(),
         "flow": np.log(flow).ravel(),
     }
     return Audit(name, pd.DataFrame(table))

@@ -12,8 +12,9 @@ from geonb.facies import TruncationRule
 from geonb.files import refuse_existing, replacing
 from geonb.geostat import Beta, Gaussian, Lognormal, Spherical, Variogram
 from geonb.grids import Grid
-from geonb.study.model import Facies, Property, Statistics, Study
 from geonb.study.simulation import Simulation
+from geonb.study.stated.rock import Facies, Property, Statistics
+from geonb.study.stated.study import Study
 
 _NAMES = {1: "sand", 2: "silt", 3: "shale"}
 _THICKNESS = 24.0

@@ -1,17 +1,18 @@
 """What a report says of a finished run, computed a realization at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from geonb.arrays import FloatArray
 from geonb.facies.indicators import latent_samples
 from geonb.geostat import ExperimentalVariogram, Variogram, default_variogram
 from geonb.geostat.inference import AZIMUTHS
 from geonb.grids.summaries import member
-from geonb.study.rock import marginal
+from geonb.study.model import FaciesModel, Rock
 from geonb.study.run import Run
-from geonb.study.simulation import Simulation
+from geonb.study.samples import Samples
 
 _MOST_MEMBERS = 50  # read for a pooled statistic
 
@@ -21,7 +22,7 @@ def facies_proportions(run: Run) -> pd.DataFrame:
     volumes, active = run.grid.volumes[run.grid.active], run.grid.active
     members = run.ensemble["facies_proportion"]
     rows = [volumes @ each.to_numpy()[active] / volumes.sum() for each in members]
-    return pd.DataFrame(rows, columns=run.study.codes)
+    return pd.DataFrame(rows, columns=members["facies_code"].to_numpy().tolist())
 
 
 def variance_by_volume(run: Run, variable: str, log: bool, classes: int = 8) -> pd.DataFrame:
@@ -41,37 +42,33 @@ def variance_by_volume(run: Run, variable: str, log: bool, classes: int = 8) -> 
     return pd.DataFrame({"volume": volume, "variance": square - mean**2, "cells": cells[kept]})
 
 
-def point_variance(simulation: Simulation, name: str, log: bool) -> float:
-    """The model's variance at the support of a sample, over all facies."""
+def point_variance(rocks: Sequence[Rock], name: str, log: bool) -> float:
+    """The model's variance at the support of a sample, over all zones and facies."""
     scores = special.ndtri((np.arange(2000) + 0.5) / 2000)
     values = np.array(
-        [marginal(own[name])[0].from_scores(scores) for _, own in simulation.study.statistics()]
+        [each.from_scores(scores) for rock in rocks for each in rock.properties[name].distributions]
     )
     values = np.log(values) if log else values
-    shares = simulation.targets.mean
+    shares = np.concatenate(
+        [rock.shares * rock.frame.grid.volumes[rock.frame.cells].sum() for rock in rocks]
+    )
+    shares /= shares.sum()
     return float(shares @ np.mean((values - shares @ values.mean(axis=1)) ** 2, axis=1))
 
 
-def score_variogram(simulation: Simulation, name: str, code: int | None) -> ExperimentalVariogram:
+def score_variogram(rock: Rock, name: str, code: int | None) -> ExperimentalVariogram:
     """Of a property's normal scores in one facies, by azimuth if its model is anisotropic."""
-    evidence, each = simulation.evidence, simulation.study.properties[name]
-    scores = evidence.scores(name, each, simulation.study.codes)
-    rows = evidence.of(code) & ~np.isnan(scores)
-    azimuth = _sectors(marginal(each.within(code))[1])
-    return default_variogram(evidence.places[rows], scores[rows], azimuth=azimuth)
+    scores, position = rock.scores(name), 0 if code is None else rock.codes.index(code)
+    rows = rock.samples.of(code) & ~np.isnan(scores)
+    azimuth = _sectors(rock.properties[name].marginals[position].variogram)
+    return default_variogram(rock.samples.places[rows], scores[rows], azimuth=azimuth)
 
 
-def latent_variograms(simulation: Simulation) -> list[ExperimentalVariogram]:
+def latent_variograms(facies: FaciesModel, samples: Samples) -> list[ExperimentalVariogram]:
     """Of the facies' Gaussian fields, as the wells' indicators imply them."""
-    study, evidence, targets = simulation.study, simulation.evidence, simulation.targets
-    assert study.facies
-    assert study.facies.rule
-    index = np.searchsorted(study.codes, evidence.values("facies"))
-    trend: FloatArray | None = None
-    if len(targets.table) > 1:
-        trend = targets.table[targets.rows_at(evidence.points)]
-    azimuth = _sectors(*study.facies.variograms)
-    return latent_samples(study.facies.rule, evidence.places, index, trend, azimuth)
+    targets, index = facies.targets, samples.index(facies.rule.codes)
+    trend = targets.table[targets.rows_of(samples)] if targets.vary else None
+    return latent_samples(facies.rule, samples.places, index, trend, _sectors(*facies.variograms))
 
 
 def _sectors(*models: Variogram) -> tuple[float, ...] | None:

@@ -1,137 +1,94 @@
-"""Filling in what a study leaves out, from its samples."""
+"""From what a study states and its samples to a model with no gaps."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geonb.arrays import BoolArray, FloatArray
+from geonb.arrays import FloatArray
 from geonb.errors import InputError, blaming, warn
 from geonb.facies import TruncationRule
 from geonb.facies.contacts import count_contacts, infer_rule
 from geonb.facies.indicators import infer_latent_variograms
-from geonb.geostat import (
-    Distribution,
-    Empirical,
-    Variogram,
-    decluster,
-    distribution_scores,
-    fit_distribution,
-    infer_variogram,
-)
-from geonb.study.model import Facies, Property, Statistics, Study
+from geonb.geostat import Distribution, Empirical, Variogram, fit_distribution, infer_variogram
+from geonb.study.collecting import impossible
+from geonb.study.model import FaciesModel, Marginal, PropertyModel, Rock, RockModel
 from geonb.study.proportions import Targets, vertical_curve
-from geonb.study.samples import field_coordinates, impossible, sample_points
+from geonb.study.samples import Samples, constant, is_constant
+from geonb.study.stated.rock import Facies, Property
+from geonb.study.stated.study import Study
+from geonb.study.zones import Zoning
 
 _FEWEST = 10  # samples for a distribution or a correlation
 _FEWEST_FACIES = 20  # for the latent variograms
 _STRONGEST = 0.98  # a fitted correlation, so that each property keeps a field of its own
 
 
-class Evidence:
-    """A study's samples in the field's coordinates, with their weights and normal scores."""
-
-    def __init__(self, study: Study, samples: pd.DataFrame) -> None:
-        self.samples = samples
-        self.points = sample_points(study, samples)
-        self.places = field_coordinates(study, self.points)
-
-    def values(self, name: str) -> FloatArray:
-        """A column, or NaN throughout if the wells lack it."""
-        if name not in self.samples:
-            return np.full(len(self.samples), np.nan)
-        return np.asarray(self.samples[name], dtype=np.float64)
-
-    def of(self, code: int | None) -> BoolArray:
-        """Which samples are of a facies; all for None."""
-        return np.full(len(self.samples), True) if code is None else self.values("facies") == code
-
-    @cached_property
-    def _weights(self) -> FloatArray:
-        return decluster(self.places)
-
-    def weights(self, name: str) -> FloatArray:
-        """Declustering weights of the samples that have ``name``."""
-        values = self.values(name)
-        return decluster(self.places, values) if np.isnan(values).any() else self._weights
-
-    def proportions(self, codes: tuple[int, ...]) -> FloatArray:
-        """The declustered share of each facies."""
-        return np.array([np.mean(self._weights * self.of(code)) for code in codes])
-
-    def scores(self, name: str, each: Property, codes: tuple[int, ...]) -> FloatArray:
-        """Each sample's normal score within its own facies, or NaN."""
-        values = self.values(name)
-        scores = np.full(len(values), np.nan)
-        for code in codes or (None,):
-            distribution, rows = each.within(code).distribution, self.of(code) & ~np.isnan(values)
-            if isinstance(distribution, Distribution) and rows.any() and _varies(distribution):
-                scores[rows] = distribution_scores(distribution, values[rows], self.places[rows])
-        return scores
+def fit_model(study: Study, zoning: Zoning, table: pd.DataFrame) -> RockModel:
+    """What the study states is kept, and the rest is fitted to the ``table`` of samples."""
+    rocks = [
+        fit_rock(study.facies, study.properties, Samples(frame, table)) for frame in zoning.frames
+    ]
+    return RockModel(zoning, tuple(rocks))
 
 
-def fit_study(study: Study, evidence: Evidence) -> Study:
-    """The study with nothing left out. One that is already whole comes back with equal values."""
-    if study.facies:
-        with blaming("facies"):
-            study = replace(study, facies=_fit_facies(study, study.facies, evidence))
-    fitted: dict[str, Property] = {}
+def fit_rock(facies: Facies | None, properties: Mapping[str, Property], samples: Samples) -> Rock:
+    with blaming("facies"):
+        fitted = _fit_facies(facies, samples) if facies else None
+    codes = fitted.rule.codes if fitted else ()
+    models: dict[str, PropertyModel] = {}
     scores: dict[str, FloatArray] = {}
-    for name in study.properties:
+    for name, each in properties.items():
         with blaming(f"properties.{name}"):
-            each = _with_distributions(study, name, evidence)
-            scores[name] = evidence.scores(name, each, study.codes)
-            for code in study.codes or (None,):
-                with blaming("" if code is None else f"facies {code}"):
-                    whole = replace(
-                        own := each.within(code),
-                        variogram=_variogram(own, name, code, evidence, scores[name]),
-                        correlation=_correlation(study, name, code, evidence, scores),
-                    )
-                each = _holding(each, code, whole)
-        fitted[name] = each
-    return replace(study, properties=fitted)
-
-
-def _holding(each: Property, code: int | None, own: Statistics) -> Property:
-    if code is not None:
-        return replace(each, facies={**each.facies, code: own})
-    return replace(
-        each, distribution=own.distribution, variogram=own.variogram, correlation=own.correlation
-    )
-
-
-def _with_distributions(study: Study, name: str, evidence: Evidence) -> Property:
-    each, values = study.properties[name], evidence.values(name)
-    if foreign := sorted(set(each.facies) - set(study.codes)):
-        raise InputError(f"the rule lacks facies {foreign[0]}; there are only {list(study.codes)}.")
-    for code in study.codes or (None,):
-        own, rows = each.within(code), evidence.of(code) & ~np.isnan(values)
-        where = "" if code is None else f".facies.{code}"
-        with blaming("" if code is None else f"facies {code}"):
-            distribution = own.distribution
-            if not isinstance(distribution, Distribution):
-                if rows.sum() < _FEWEST:
-                    raise InputError(
-                        f"{rows.sum()} samples are too few to fit a distribution, which takes "
-                        f"{_FEWEST}. State `distribution` in [properties.{name}{where}]"
-                        + ("." if each.column else ", or give the property a `column`.")
-                    )
-                if code is not None and np.ptp(values[rows]) == 0:
-                    distribution = _constant(value := values[rows][0])
-                    warn(f"Every {name} of facies {code} is {value:g}, so it is constant there.")
-                else:
-                    distribution = _fitted(distribution, values[rows], evidence.weights(name)[rows])
-            if each.exponent != 1 and (distribution.support[0] < 0 or distribution.cdf(0) > 0):
+            if foreign := sorted(set(each.facies) - set(codes)):
                 raise InputError(
-                    f"this {distribution.kind} distribution can give values that are not positive, "
-                    "which only the arithmetic average takes. Use a lognormal one."
+                    f"the rule lacks facies {foreign[0]}; there are only {list(codes)}."
                 )
-        each = _holding(each, code, replace(own, distribution=distribution))
-    return each
+            distributions = [_distribution(name, each, code, samples) for code in codes or (None,)]
+            scores[name], marginals = samples.scores(name, distributions, codes), []
+            for code, distribution in zip(codes or (None,), distributions, strict=True):
+                with blaming(_in(code)):
+                    if model := each.within(code).variogram:
+                        model = _unit_sill(model, samples, f"The variogram of {name}")
+                    elif is_constant(distribution):
+                        model = Variogram(nugget=1.0)
+                    else:
+                        model = _variogram(name, code, samples, scores[name])
+                    correlation = _correlation(properties, name, code, samples, scores)
+                marginals.append(Marginal(distribution, model, correlation))
+        models[name] = PropertyModel(each, tuple(marginals))
+    return Rock(samples, fitted, models)
+
+
+def _in(code: int | None) -> str:
+    return "" if code is None else f"facies {code}"
+
+
+def _distribution(name: str, each: Property, code: int | None, samples: Samples) -> Distribution:
+    distribution, values = each.within(code).distribution, samples.values(name)
+    rows = samples.of(code) & ~np.isnan(values)
+    with blaming(_in(code)):
+        if not isinstance(distribution, Distribution):
+            if rows.sum() < _FEWEST:
+                where = "" if code is None else f".facies.{code}"
+                raise InputError(
+                    f"{rows.sum()} samples are too few to fit a distribution, which takes "
+                    f"{_FEWEST}. State `distribution` in [properties.{name}{where}]"
+                    + ("." if each.column else ", or give the property a `column`.")
+                )
+            if code is not None and np.ptp(values[rows]) == 0:
+                distribution = constant(value := values[rows][0])
+                warn(f"Every {name} of facies {code} is {value:g}, so it is constant there.")
+            else:
+                distribution = _fitted(distribution, values[rows], samples.weights(name)[rows])
+        if each.in_logs and (distribution.support[0] < 0 or distribution.cdf(0) > 0):
+            raise InputError(
+                f"this {distribution.kind} distribution can give values that are not positive, "
+                "which only the arithmetic average takes. Use a lognormal one."
+            )
+    return distribution
 
 
 def _fitted(kind: str | None, values: FloatArray, weights: FloatArray) -> Distribution:
@@ -144,32 +101,17 @@ def _fitted(kind: str | None, values: FloatArray, weights: FloatArray) -> Distri
     return distribution
 
 
-def _constant(value: float) -> Empirical:
-    return Empirical([value, value, np.nextafter(value, np.inf)], [0, 1, 1])
-
-
-def _varies(distribution: Distribution) -> bool:
-    low = distribution.support[0]
-    return not np.isfinite(low) or distribution != _constant(low)
-
-
-def _variogram(
-    own: Statistics, name: str, code: int | None, evidence: Evidence, scores: FloatArray
-) -> Variogram:
-    if model := own.variogram:
-        return _unit_sill(model, evidence.points.shape[1], f"The variogram of {name}")
-    if isinstance(own.distribution, Distribution) and not _varies(own.distribution):
-        return Variogram(nugget=1.0)
+def _variogram(name: str, code: int | None, samples: Samples, scores: FloatArray) -> Variogram:
     known = ~np.isnan(scores)
     if not known.any():
         raise InputError("there is no `variogram`, and no `column` of samples to fit one to.")
-    rows = known & evidence.of(code)
+    rows = known & samples.of(code)
     try:
-        return infer_variogram(evidence.places[rows], scores[rows])[0]
+        return infer_variogram(samples.places[rows], scores[rows])[0]
     except InputError:
         if code is None:
             raise
-    model = infer_variogram(evidence.places[known], scores[known])[0]
+    model = infer_variogram(samples.places[known], scores[known])[0]
     warn(
         f"Facies {code} has too few samples of {name} ({rows.sum()}) for a variogram of its own, "
         "so it takes that of all facies together."
@@ -177,18 +119,22 @@ def _variogram(
     return model
 
 
-def _unit_sill(model: Variogram, dim: int, title: str) -> Variogram:
+def _unit_sill(model: Variogram, samples: Samples, title: str) -> Variogram:
     with blaming("variogram"):
-        model.metric(dim)  # refuses ranges that do not suit the grid
+        model.metric(samples.frame.grid.dim)  # refuses ranges that do not suit the grid
     if abs(model.sill - 1) > 0.01:
         warn(f"{title} has a sill of {model.sill:g}. It is of normal scores, so it is scaled to 1.")
     return model if abs(model.sill - 1) < 1e-9 else model.scaled(1 / model.sill)
 
 
 def _correlation(
-    study: Study, name: str, code: int | None, evidence: Evidence, scores: Mapping[str, FloatArray]
+    properties: Mapping[str, Property],
+    name: str,
+    code: int | None,
+    samples: Samples,
+    scores: Mapping[str, FloatArray],
 ) -> Mapping[str, float]:
-    stated = {other: each.within(code).correlation for other, each in study.properties.items()}
+    stated = {other: each.within(code).correlation for other, each in properties.items()}
     if (own := stated[name]) is not None:
         for other, value in own.items():
             if (back := (stated[other] or {}).get(name, value)) != value:
@@ -197,15 +143,15 @@ def _correlation(
     found = {}
     for other in scores:
         if other != name and name not in (stated[other] or {}):
-            rows = evidence.of(code) & ~np.isnan(scores[name] + scores[other])
+            rows = samples.of(code) & ~np.isnan(scores[name] + scores[other])
             pairs = np.array([scores[name][rows], scores[other][rows]])
             if rows.sum() >= _FEWEST and np.ptp(pairs, axis=1).all():
                 found[other] = float(np.corrcoef(pairs)[0, 1].clip(-_STRONGEST, _STRONGEST))
     return found
 
 
-def _fit_facies(study: Study, facies: Facies, evidence: Evidence) -> Facies:
-    observed = evidence.values("facies") if facies.column else np.empty(0)
+def _fit_facies(facies: Facies, samples: Samples) -> FaciesModel:
+    observed = samples.values("facies") if facies.column else np.empty(0)
     rule, proportions = facies.rule, facies.proportions
     listed = (
         proportions
@@ -221,45 +167,41 @@ def _fit_facies(study: Study, facies: Facies, evidence: Evidence) -> Facies:
         )
     index = np.searchsorted(codes, observed)
     if not isinstance(proportions, Mapping):
-        proportions = _proportions(study, facies, codes, evidence)
-    targets = Targets.stated(study.grid, proportions, codes)
-    overall = dict(zip(codes, targets.mean.tolist(), strict=True))
+        proportions = _proportions(facies, codes, samples)
+    targets = Targets.stated(samples.frame.grid, proportions, codes)
+    mean = targets.mean(samples.frame)
+    overall = dict(zip(codes, mean.tolist(), strict=True))
     if rule is None and facies.column:
-        rule = infer_rule(count_contacts(evidence.points, index, len(codes)), overall)
+        rule = infer_rule(count_contacts(samples.points, index, len(codes)), overall)
     rule = rule or TruncationRule.thresholds({code: overall[code] for code in proportions})
-    if np.abs(targets.mean - list(rule.proportions.values())).max() > 1e-5:
+    if np.abs(mean - list(rule.proportions.values())).max() > 1e-5:
         rule = rule.solve(overall)
 
-    local = targets.table[targets.rows_at(evidence.points[: len(index)])]
+    local = targets.table[targets.rows_of(samples)[: len(index)]]
     if (barred := np.flatnonzero(local[np.arange(len(index)), index] == 0)).size:
         raise InputError(
-            f"the wells have facies {codes[index[barred[0]]]} at {evidence.points[barred[0]]}, "
+            f"the wells have facies {codes[index[barred[0]]]} at {samples.points[barred[0]]}, "
             "where its proportion is 0. Give it a small one."
         )
-    models = [_unit_sill(each, study.grid.dim, "A facies variogram") for each in facies.variograms]
+    models = [_unit_sill(each, samples, "A facies variogram") for each in facies.variograms]
     if not models:
         if len(index) < _FEWEST_FACIES or np.ptp(index) == 0:
             raise InputError(
                 f"{len(index)} samples are too few to fit the variogram, which takes "
                 f"{_FEWEST_FACIES} and two facies. State `variogram` in [facies]."
             )
-        trend = local if len(targets.table) > 1 else None
-        models = list(infer_latent_variograms(rule, evidence.places, index, trend))
-    second = models[1] if len(models) > 1 else None
-    return replace(
-        facies, proportions=proportions, rule=rule, variogram=models[0], second_variogram=second
-    )
+        trend = local if targets.vary else None
+        models = list(infer_latent_variograms(rule, samples.places, index, trend))
+    return FaciesModel(replace(facies, proportions=proportions), rule, tuple(models), targets)
 
 
 def _proportions(
-    study: Study, facies: Facies, codes: tuple[int, ...], evidence: Evidence
+    facies: Facies, codes: tuple[int, ...], samples: Samples
 ) -> Mapping[int, ArrayLike | str]:
     if facies.proportions is None:
         if facies.rule:
             return facies.rule.proportions
-        return dict(zip(codes, evidence.proportions(codes).tolist(), strict=True))
+        return dict(zip(codes, samples.proportions(codes).tolist(), strict=True))
     if not facies.column:
         raise InputError('"by_layer" needs a `column` of facies. State the proportions instead.')
-    index, weights = np.searchsorted(codes, evidence.values("facies")), evidence.weights("facies")
-    curve = vertical_curve(study.grid, evidence.points, index, weights, len(codes))
-    return dict(zip(codes, curve.T.tolist(), strict=True))
+    return dict(zip(codes, vertical_curve(samples, codes).T.tolist(), strict=True))

@@ -9,13 +9,14 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.axes import principal_axes
 from geonb.facies import Plurigaussian
 from geonb.fields import GaussianField
+from geonb.fields.correlated import CorrelatedRealization
 from geonb.fields.streams import Seed, substream
-from geonb.geostat import Distribution, Variogram
+from geonb.geostat import Variogram
 from geonb.geostat.models import Structure
 from geonb.grids import Grid
-from geonb.study.model import Study
-from geonb.study.rock import marginal
-from geonb.study.transforms import Transform
+from geonb.study.model import PropertyModel, Rock
+from geonb.study.realization import Field
+from geonb.study.transforms import Transform, isotropic_omega
 from geonb.upscaling.blocks import Fabric
 
 _WAVES = 400  # exponents are averages over many blocks, which forgive a coarser spectrum
@@ -28,17 +29,12 @@ class PropertyMedium:
 
     fabric: Fabric
     facies: Plurigaussian | None
-    marginals: tuple[tuple[Distribution, Variogram], ...]
+    model: PropertyModel
 
     @classmethod
-    def of(cls, study: Study, name: str) -> "PropertyMedium":
-        marginals = tuple(marginal(own[name]) for _, own in study.statistics())
-        models, weights, facies = [model for _, model in marginals], [1.0], None
-        if study.facies and (rule := study.facies.rule):
-            facies = Plurigaussian(rule, study.facies.variograms)
-            latent = facies.variograms[: rule.n_fields]
-            models, weights = [*models, *latent], [*rule.proportions.values(), *[1.0] * len(latent)]
-        return cls(_fabric(models, weights, study.grid), facies, marginals)
+    def of(cls, rock: Rock, name: str) -> "PropertyMedium":
+        facies = Plurigaussian(rock.facies.rule, rock.facies.variograms) if rock.facies else None
+        return cls(fabric_of(rock, name), facies, rock.properties[name])
 
     @property
     def codes(self) -> tuple[int, ...]:
@@ -47,27 +43,45 @@ class PropertyMedium:
     @property
     def key(self) -> str:
         # Empirical's repr is a summary, so spell the fields out.
-        marginals = [(each.kind, astuple(each), model) for each, model in self.marginals]  # type: ignore[call-overload]
+        marginals = [
+            (each.distribution.kind, astuple(each.distribution), each.variogram)  # type: ignore[call-overload]
+            for each in self.model.marginals
+        ]
         return repr((self.fabric, self.facies, marginals, _WAVES))
 
     @cached_property
     def _transform(self) -> Transform:
-        distributions, models = zip(*self.marginals, strict=True)
-        nuggets = [model.nugget for model in models]
-        return Transform.build(distributions, nuggets, None, len(self.fabric.shortest))
+        marginals = self.model.marginals
+        return Transform.build(
+            [each.distribution for each in marginals],
+            [each.variogram.nugget for each in marginals],
+            isotropic_omega(len(self.fabric.shortest)),
+        )
 
     def draw(
         self, seed: Seed, points: FloatArray, target: FloatArray
     ) -> tuple[FloatArray, IntArray]:
-        index, scores = np.zeros(len(points), np.int64), np.empty(len(points))
+        scores = tuple(
+            CorrelatedRealization(
+                np.eye(1), (GaussianField(each.variogram, substream(seed, position), _WAVES),)
+            )
+            for position, each in enumerate(self.model.marginals)
+        )
+        field = Field(scores, {"k": self._transform})
         if self.facies:
-            offsets = self.facies.rule.offsets_for(target[None])[0]
-            index = self.facies.realize(substream(seed, "facies"), _WAVES).indices(points, offsets)
-        for position, (_, model) in enumerate(self.marginals):
-            field = GaussianField(model, substream(seed, position), _WAVES)
-            own = np.flatnonzero(index == position) if self.facies else slice(None)
-            scores[own] = field(points[own], nugget=False)
-        return self._transform(index, scores), index
+            facies = self.facies.realize(substream(seed, "facies"), _WAVES)
+            field = replace(field, facies=facies, offsets=facies.rule.offsets_for(target[None]))
+        found = field(points)
+        return found.values["k"], found.facies
+
+
+def fabric_of(rock: Rock, name: str) -> Fabric:
+    """The axes and ranges of a property, with those of the facies that it lies in."""
+    models, weights = [each.variogram for each in rock.properties[name].marginals], [1.0]
+    if facies := rock.facies:
+        models += facies.latent
+        weights = [*facies.rule.proportions.values(), *[1.0] * len(facies.latent)]
+    return _fabric(models, weights, rock.frame.grid)
 
 
 def _fabric(models: list[Variogram], weights: list[float], grid: Grid) -> Fabric:

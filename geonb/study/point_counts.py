@@ -9,8 +9,8 @@ from scipy.stats import qmc
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import warn
 from geonb.geostat import Distribution, Variogram
-from geonb.study.model import Study
-from geonb.study.rock import marginal
+from geonb.study.model import Rock
+from geonb.study.stated.rock import Sampling
 
 _LAGS = 256
 _CLASSES = 3  # of size, to a factor of two
@@ -20,16 +20,15 @@ _NOISY = 0.25  # added variance that is worth a warning
 Covariance = Callable[[FloatArray], FloatArray]
 
 
-def point_counts(study: Study) -> IntArray:
-    """A power of two for each active cell.
+def point_counts(rock: Rock, sampling: Sampling) -> IntArray:
+    """A power of two for each cell of a zone.
 
     ``n`` evenly spread points miss a cell's mean with a variance of about ``γ̄ / n``, where γ̄ is
     the mean variogram within an ``n``-th of the cell. That is held below a share of the variance of
     the cell's true mean, for every property and for the facies; and below that share of the
     squared mean of a skewed ``k**ω``.
     """
-    grid, sampling = study.grid, study.sampling
-    boxes = grid.equivalent_boxes(stratigraphic=study.vertical == "stratigraphic")[grid.active]
+    grid, boxes = rock.frame.grid, rock.frame.flat_boxes()
     steps = np.rint(_CLASSES * np.log2(boxes)).astype(np.int64)
     least = steps.min(axis=0)
     keys = np.ravel_multi_index(tuple((steps - least).T), np.ptp(steps, axis=0) + 1)
@@ -38,7 +37,7 @@ def point_counts(study: Study) -> IntArray:
 
     options = 2 ** np.arange(sampling.max_points.bit_length())
     noise = np.zeros((len(options), len(sizes)))
-    for covariance in _covariances(study):
+    for covariance in _covariances(rock):
         between, sill = _mean_within(covariance, sizes), covariance(np.zeros(grid.dim))
         for row, count in enumerate(options):
             within = sill - _mean_within(covariance, sizes / count ** (1 / grid.dim))
@@ -54,24 +53,22 @@ def point_counts(study: Study) -> IntArray:
     return np.asarray(options[chosen][member])
 
 
-def _covariances(study: Study) -> list[Covariance]:
-    rule = study.facies.rule if study.facies else None
-    shares = list(rule.proportions.values()) if rule else [1.0]
+def _covariances(rock: Rock) -> list[Covariance]:
+    shares = list(rock.facies.rule.proportions.values()) if rock.facies else [1.0]
     found: list[Covariance] = []
-    for name, each in study.properties.items():
-        marginals = [marginal(own[name]) for _, own in study.statistics()]
-        parts = [(*pair, share) for pair, share in zip(marginals, shares, strict=True) if share]
-        mixed = [s for _, model, share in parts for s in model.scaled(share).structures if s.sill]
+    for each in rock.properties.values():
+        parts = [pair for pair in zip(each.marginals, shares, strict=True) if pair[1]]
+        mixed = [
+            s for own, share in parts for s in own.variogram.scaled(share).structures if s.sill
+        ]
         if mixed:
             found.append(Variogram(*mixed).covariance)
-        if mixed and each.exponent != 1:
-            omega = _USUAL_OMEGA if each.exponent is None else each.exponent
-            skew = sum(share * _skew(distribution, omega) for distribution, _, share in parts)
+        if mixed and each.stated.in_logs:
+            omega = each.omega(directional=_USUAL_OMEGA)
+            skew = sum(share * _skew(own.distribution, omega) for own, share in parts)
             found.append(partial(_of_power, Variogram(*mixed), skew))
-    if study.facies and rule:
-        found += [
-            partial(_of_indicator, model) for model in study.facies.variograms[: rule.n_fields]
-        ]
+    if rock.facies:
+        found += [partial(_of_indicator, model) for model in rock.facies.latent]
     return found
 
 

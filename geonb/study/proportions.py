@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.errors import InputError, suggestion
 from geonb.facies.rule import as_proportions
 from geonb.grids import Grid
+from geonb.study.samples import Samples
+from geonb.study.zones import Frame
 
 _MOST_EXACT = 4096  # distinct targets; more are rounded, since each needs the rule solved
 _STEPS = 200  # of the square root of a proportion: 0.005 at a quarter, and finer near 0
@@ -19,15 +20,10 @@ _PRIOR_SAMPLES = 5  # with the overall proportions, added to each layer's own
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Distinct ``(n, facies)`` proportions, and each cell's row among them."""
+    """Distinct ``(n, facies)`` proportions, and the row among them of each of the grid's cells."""
 
-    grid: Grid
     table: FloatArray
     rows: IntArray
-
-    @classmethod
-    def uniform(cls, grid: Grid, shares: ArrayLike) -> "Targets":
-        return cls(grid, np.array([shares], float), np.broadcast_to(np.int64(0), grid.n_cells))
 
     @classmethod
     def stated(
@@ -36,28 +32,28 @@ class Targets:
         columns = {code: _column(grid, code, value) for code, value in proportions.items()}
         shares = as_proportions(columns, codes)
         if shares.ndim == 1:
-            return cls.uniform(grid, shares)
-        if len(shares) != grid.n_cells:
-            assert grid.layer is not None
-            return cls(grid, shares, grid.layer)
+            return cls(shares[None], np.broadcast_to(np.int64(0), grid.n_cells))
+        if len(shares) != grid.n_cells and grid.layer is not None:
+            return cls(shares, grid.layer)
         table, rows = np.unique(shares, axis=0, return_inverse=True)
         if len(table) > _MOST_EXACT:
             roots, among = np.unique(np.ceil(np.sqrt(table) * _STEPS), axis=0, return_inverse=True)
             table = (roots - 0.5).clip(0) ** 2
             table, rows = table / table.sum(axis=1, keepdims=True), among.ravel()[rows]
-        return cls(grid, table, rows.ravel())
+        return cls(table, rows.ravel())
 
     @property
-    def mean(self) -> FloatArray:
-        """Over the grid's volume."""
-        active = self.grid.active
-        volumes = np.bincount(self.rows[active], self.grid.volumes[active], len(self.table))
+    def vary(self) -> bool:
+        return len(self.table) > 1
+
+    def mean(self, frame: Frame) -> FloatArray:
+        """Over a zone's volume."""
+        cells = frame.cells
+        volumes = np.bincount(self.rows[cells], frame.grid.volumes[cells], len(self.table))
         return np.asarray(volumes @ self.table / volumes.sum())
 
-    def rows_at(self, points: FloatArray) -> IntArray:
-        if len(self.table) == 1:
-            return np.broadcast_to(np.int64(0), len(points))
-        return self.rows[nearest_cells(self.grid, points)]
+    def rows_of(self, samples: Samples) -> IntArray:
+        return self.rows[samples.cells] if self.vary else np.zeros(len(samples), np.int64)
 
 
 def _column(grid: Grid, code: int, value: ArrayLike | str) -> FloatArray:
@@ -79,25 +75,11 @@ def _column(grid: Grid, code: int, value: ArrayLike | str) -> FloatArray:
     return shares
 
 
-def nearest_cells(grid: Grid, points: FloatArray) -> IntArray:
-    """The active cell that holds each point, or else one near it in plan and in the layering."""
-    cells = grid.locate(points)
-    lost = (cells < 0) | ~grid.active[cells]
-    if lost.any():
-        active = np.flatnonzero(grid.active)
-        scale = np.median(grid.equivalent_boxes(stratigraphic=True)[active], axis=0)
-        tree = KDTree(grid.stratigraphic(grid.centers[active]) / scale)
-        cells[lost] = active[tree.query(grid.stratigraphic(points[lost]) / scale)[1]]
-    return cells
-
-
-def vertical_curve(
-    grid: Grid, points: FloatArray, facies: IntArray, weights: FloatArray, count: int
-) -> FloatArray:
-    """``(layers, count)`` weighted proportions, drawn to the overall ones where data are few."""
-    if grid.layer is None:
+def vertical_curve(samples: Samples, codes: tuple[int, ...]) -> FloatArray:
+    """``(layers, facies)`` weighted proportions, drawn to the overall ones where data are few."""
+    if (layer := samples.frame.grid.layer) is None:
         raise InputError('"by_layer" needs a grid with layers. State the proportions instead.')
-    tally = np.zeros((grid.layer.max() + 1, count))
-    np.add.at(tally, (grid.layer[nearest_cells(grid, points)], facies), weights)
+    tally = np.zeros((layer.max() + 1, len(codes)))
+    np.add.at(tally, (layer[samples.cells], samples.index(codes)), samples.weights("facies"))
     tally += _PRIOR_SAMPLES * tally.sum(axis=0) / tally.sum()
     return np.asarray(tally / tally.sum(axis=1, keepdims=True))

@@ -12,13 +12,20 @@ from geonb.arrays import FloatArray
 from geonb.errors import GeonbWarning, check_choice
 from geonb.files import refuse_existing, replacing
 from geonb.grids import Grid
-from geonb.study import inputs
 from geonb.study.audit import Audit
-from geonb.study.model import Study
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
-from geonb.study.store import INPUTS, Arrays, check_free, open_ensemble, partial_path, read_inputs
-from geonb.study.support import cell_boxes
+from geonb.study.stated.study import Study
+from geonb.study.storage import inputs
+from geonb.study.storage.store import (
+    INPUTS,
+    Arrays,
+    check_free,
+    open_ensemble,
+    partial_path,
+    read_inputs,
+)
+from geonb.study.zones import Zoning
 from geonb.upscaling import Calibration
 
 STORE = "ensemble.zarr"
@@ -62,7 +69,8 @@ class Run:
     def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
         """The active cells' sizes and stretch, as a property's calibration takes them."""
         check_choice("A calibrated property", name, self.calibrations)
-        return cell_boxes(self.study, self.calibrations[name].fabric)
+        fabric = self.calibrations[name].fabric
+        return Zoning.of(self.study).frames[0].boxes(fabric.azimuth, fabric.dip)
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -110,7 +118,8 @@ def run_study(
     lacking = not all(path.exists() for path in [mesh, fitted] + [page] * report)
     if store.exists() and lacking and not overwrite:
         simulation = Simulation(study)
-        if open_ensemble(store).attrs.get("fingerprint") != inputs.fingerprint(simulation):
+        fingerprint = inputs.fingerprint(simulation.study, simulation.samples)
+        if open_ensemble(store).attrs.get("fingerprint") != fingerprint:
             refuse_existing(store, overwrite)
     else:
         check_free(store, overwrite)

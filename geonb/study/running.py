@@ -13,12 +13,13 @@ import xarray as xr
 
 from geonb.errors import InputError, noting_warnings
 from geonb.limits import check_limit
-from geonb.study import inputs
-from geonb.study.model import Study
+from geonb.study.cells import skeleton, varies
+from geonb.study.model import RockModel
 from geonb.study.simulation import Simulation
-from geonb.study.store import FORMAT_VERSION, PartialStore, check_free, open_ensemble
-from geonb.study.variables import skeleton, varies
-from geonb.study.writing import as_text, study_table, with_proportions_in_grid
+from geonb.study.stated.study import Study, as_table, with_proportions_in_grid
+from geonb.study.stated.text import as_text
+from geonb.study.storage import inputs
+from geonb.study.storage.store import FORMAT_VERSION, PartialStore, check_free, open_ensemble
 from geonb.tasks import run_tasks
 from geonb.upscaling import Calibration
 
@@ -59,14 +60,14 @@ def simulate(
 
 def _in_memory(simulation: Simulation, executor: Executor | None) -> xr.Dataset:
     study = simulation.study
-    widths = [1 if each.exponent is not None else 6 for each in study.properties.values()]
-    size = study.realizations * study.grid.n_cells * (sum(widths) + len(study.codes))
+    widths = [6 if each.directional else 1 for each in study.properties.values()]
+    size = study.realizations * study.grid.n_cells * (sum(widths) + len(simulation.model.codes))
     check_limit("values", size, "An ensemble in memory", "Pass store= to write it to disk.")
     ensemble = None
     for number, realization in _realizations(simulation, list(range(study.realizations)), executor):
         if ensemble is None:
-            ensemble = _laid_out(study, realization).map(np.copy, keep_attrs=True, order="C")
-        for name, row in _rows(study, realization).items():
+            ensemble = _laid_out(simulation, realization).map(np.copy, keep_attrs=True, order="C")
+        for name, row in _rows(simulation.model, realization).items():
             ensemble[name].data[number] = row
     assert ensemble is not None
     return ensemble
@@ -76,7 +77,7 @@ def _into_store(
     simulation: Simulation, path: Path, executor: Executor | None, overwrite: bool, notes: list[str]
 ) -> None:
     study = with_proportions_in_grid(simulation.study)
-    fingerprint = inputs.fingerprint(simulation)
+    fingerprint = inputs.fingerprint(simulation.study, simulation.samples)
     store = PartialStore(path, fingerprint, overwrite)
     finished = store.finished()
     simulation.adopt(inputs.unpack_calibrations(store.inputs()))
@@ -85,10 +86,10 @@ def _into_store(
         if not finished:
             kept = inputs.pack(study, simulation.samples)
             store.create(
-                _laid_out(study, realization),
+                _laid_out(simulation, realization),
                 kept | inputs.pack_calibrations(simulation.calibrations),
             )
-        store.add(number, _rows(study, realization))
+        store.add(number, _rows(simulation.model, realization))
         finished.add(number)
     store.finish(_attributes(simulation, notes) | {"fingerprint": fingerprint})
 
@@ -116,23 +117,24 @@ def _on_worker(
     return simulation.realization(number)
 
 
-def _laid_out(study: Study, realization: xr.Dataset) -> xr.Dataset:
+def _laid_out(simulation: Simulation, realization: xr.Dataset) -> xr.Dataset:
     """The whole ensemble as views of one realization, which take no memory."""
-    ensemble = skeleton(study)
+    model, count = simulation.model, simulation.study.realizations
+    ensemble = skeleton(model, count)
     for name, variable in realization.items():
-        if varies(study, variable):
-            values = np.broadcast_to(variable.data, (study.realizations, *variable.shape))
+        if varies(model, variable):
+            values = np.broadcast_to(variable.data, (count, *variable.shape))
             ensemble[name] = ("realization", *variable.dims), values, variable.attrs
         else:
             ensemble[name] = variable
     return ensemble
 
 
-def _rows(study: Study, realization: xr.Dataset) -> dict[str, Any]:
-    return {str(name): each.data for name, each in realization.items() if varies(study, each)}
+def _rows(model: RockModel, realization: xr.Dataset) -> dict[str, Any]:
+    return {str(name): each.data for name, each in realization.items() if varies(model, each)}
 
 
 def _attributes(simulation: Simulation, notes: list[str]) -> dict[str, Any]:
-    text = as_text(study_table(with_proportions_in_grid(simulation.study)))
+    text = as_text(as_table(with_proportions_in_grid(simulation.study)))
     warnings = list(dict.fromkeys([*simulation.warnings, *notes]))
     return {"format_version": FORMAT_VERSION, "study": text, "warnings": warnings}

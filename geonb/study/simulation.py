@@ -1,4 +1,4 @@
-"""A study made ready to run: checked, fitted, calibrated and conditioned."""
+"""A study made ready to run: the public face of the steps from samples to cells."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -9,18 +9,20 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geonb.arrays import FloatArray, as_points
+from geonb.arrays import FloatArray, IntArray, as_points
 from geonb.errors import InputError, check_choice, check_count, noting_warnings
+from geonb.fields.streams import substream
 from geonb.study.audit import Audit, audit_cells
-from geonb.study.fitting import Evidence, fit_study
-from geonb.study.medium import PropertyMedium
-from geonb.study.model import Study
+from geonb.study.averages import Average, Averager, Calibrated, PowerMean
+from geonb.study.cells import as_cells
+from geonb.study.collecting import collect_samples, with_facies_names
+from geonb.study.fitting import fit_model
+from geonb.study.medium import PropertyMedium, fabric_of
+from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
-from geonb.study.proportions import Targets
-from geonb.study.rock import PointField, Rock, correlated_fields, marginal
-from geonb.study.samples import collect_samples, field_coordinates, with_facies_names
-from geonb.study.support import Averager, cell_boxes
-from geonb.study.variables import as_realization
+from geonb.study.realization import Conditioned, Field
+from geonb.study.stated.study import Study
+from geonb.study.zones import Zoning
 from geonb.upscaling import Calibration
 from geonb.upscaling.campaign import calibrate
 
@@ -38,41 +40,49 @@ class Simulation:
             raise InputError(f"study must be a Study, not {study!r}. Read one with Study.load.")
         with noting_warnings() as self.warnings:
             study = with_facies_names(study)
-            self.samples: pd.DataFrame = collect_samples(study)
-            self.evidence = Evidence(study, self.samples)
-            self.study = study = fit_study(study, self.evidence)
-            self._free = correlated_fields(study)
-            self.point_counts = point_counts(study)
-        self.targets = Targets.uniform(study.grid, [1.0])
-        if study.facies and isinstance(study.facies.proportions, Mapping):
-            self.targets = Targets.stated(study.grid, study.facies.proportions, study.codes)
-        self._calibrated = [
-            name for name, each in study.properties.items() if each.exponent is None
-        ]
+            zoning = Zoning.of(study)
+            self.samples: pd.DataFrame = collect_samples(study, zoning)
+            self.model = fit_model(study, zoning, self.samples)
+            self.study = self.model.as_stated(study)
+            for rock in self.model.rocks:
+                rock.free_fields  # noqa: B018  # refuses correlations that cannot hold together
+            counts = np.zeros(study.grid.n_cells, np.int64)
+            for rock in self.model.rocks:
+                counts[rock.frame.cells] = point_counts(rock, study.sampling)
+        self.point_counts: IntArray = counts[study.grid.active]
+        self._calibrated = {
+            rock.frame.titled(name): (rock, name)
+            for name, each in study.properties.items()
+            if each.average == "calibrated"
+            for rock in self.model.rocks
+        }
         self._calibrations: dict[str, Calibration] = {}
-        self._latest: tuple[int, PointField] | None = None
+        self._latest: tuple[int, list[Field]] | None = None
         self.adopt(calibrations or {})
 
     def adopt(self, calibrations: Mapping[str, Calibration]) -> None:
-        """Use these from now on."""
-        study = self.study
-        for name, each in calibrations.items():
-            check_choice("A calibrated property", name, self._calibrated)
-            if each.codes != study.codes or len(each.fabric.shortest) != study.grid.dim:
-                raise InputError(f"The calibration of {name} is for other facies or dimensions.")
-            self._calibrations[name] = each
-            vars(self).pop("_averager", None)
+        """Use these ``calibrations`` from now on."""
+        for title, each in calibrations.items():
+            check_choice("A calibrated property", title, self._calibrated)
+            codes = self._calibrated[title][0].codes
+            if each.codes != codes or len(each.fabric.shortest) != self.model.grid.dim:
+                raise InputError(f"The calibration of {title} is for other facies or dimensions.")
+            self._calibrations[title] = each
+            vars(self).pop("_averagers", None)
 
     def calibrate(self, executor: Executor | None = None) -> dict[str, Calibration]:
-        """Each calibrated property's exponents, from the cache on disk if they are there."""
-        for name in self._calibrated:
-            if name not in self._calibrations:
-                medium = PropertyMedium.of(self.study, name)
-                sizes, stretch = cell_boxes(self.study, medium.fabric)
-                targets = self.targets.table[self.targets.rows[self.study.grid.active]]
-                settings = self.study.calibration
-                self._calibrations[name] = calibrate(
-                    medium, sizes, stretch, targets, settings, executor
+        """Each calibrated property's exponents, from the cache on disk if they are there.
+
+        An ``executor`` takes the experiments.
+        """
+        for title, (rock, name) in self._calibrated.items():
+            if title not in self._calibrations:
+                medium, cells = PropertyMedium.of(rock, name), rock.frame.cells
+                targets = np.ones((len(cells), 1))
+                if rock.facies:
+                    targets = rock.facies.targets.table[rock.facies.targets.rows[cells]]
+                self._calibrations[title] = calibrate(
+                    medium, *self.boxes(title), targets, self.study.calibration, executor
                 )
         return dict(self._calibrations)
 
@@ -81,56 +91,75 @@ class Simulation:
         return self.calibrate()
 
     def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
-        """The active cells' sizes and stretch, as a property's calibration takes them."""
+        """The active cells' sizes and stretch, as the calibration of ``name`` takes them."""
         check_choice("A calibrated property", name, self._calibrated)
-        return cell_boxes(self.study, PropertyMedium.of(self.study, name).fabric)
+        fabric = fabric_of(*self._calibrated[name])
+        return self._calibrated[name][0].frame.boxes(fabric.azimuth, fabric.dip)
 
     @cached_property
-    def _rock(self) -> Rock:
-        return Rock.plan(self.study, self.evidence, self.targets, self._free)
+    def _conditioned(self) -> list[Conditioned]:
+        return [Conditioned.plan(rock) for rock in self.model.rocks]
 
-    @cached_property
-    def _averager(self) -> Averager:
-        return Averager(self._rock, self.targets, self.point_counts, self.calibrations)
-
-    def _field(self, number: int) -> PointField:
+    def _fields(self, number: int) -> list[Field]:
+        """A realization, zone by zone."""
         check_count("realization", number, 0)
         latest = self._latest
         if latest is None or latest[0] != number:
-            self._latest = latest = number, self._rock.realize(number)
+            seed, waves = substream(self.study.seed, number), self.study.sampling.waves
+            fields = [
+                each.realize(rock.frame.seed(seed), waves)
+                for rock, each in zip(self.model.rocks, self._conditioned, strict=True)
+            ]
+            self._latest = latest = number, fields
         return latest[1]
 
+    def _average(self, rock: Rock, name: str) -> Average:
+        if (exponent := rock.properties[name].stated.exponent) is not None:
+            return PowerMean(exponent)
+        return Calibrated(self.calibrations[rock.frame.titled(name)], rock.frame)
+
+    @cached_property
+    def _averagers(self) -> list[Averager]:
+        active = np.flatnonzero(self.model.grid.active)
+        return [
+            Averager(
+                rock.frame,
+                self.point_counts[np.searchsorted(active, rock.frame.cells)],
+                {name: self._average(rock, name) for name in rock.properties},
+            )
+            for rock in self.model.rocks
+        ]
+
+    def _cells(self, fields: list[Field]) -> xr.Dataset:
+        zones = [each(field) for each, field in zip(self._averagers, fields, strict=True)]
+        return as_cells(self.model, zones)
+
     def realization(self, number: int) -> xr.Dataset:
-        """The cells' values in one realization, which depends on the study and the number alone."""
-        averages = self._averager(self._field(number), np.arange(len(self.point_counts)))
-        return as_realization(self.study, self.calibrations, averages)
+        """The cells' values in one realization, which depends on the study and ``number`` alone."""
+        return self._cells(self._fields(number))
 
     def at(self, points: ArrayLike, number: int = 0, nugget: bool = True) -> pd.DataFrame:
-        """The facies and properties at ``(n, dim)`` points of the field behind a realization.
+        """The facies and properties at ``(n, dim)`` ``points`` in realization ``number``.
 
         They have the support of a sample, and equal the wells' there. Without ``nugget`` it is
         averaged out, as in the cells: that is what a fine grid's voxels should hold.
         """
-        study = self.study
-        points = as_points(points, dim=study.grid.dim)
-        places, rows = field_coordinates(study, points), self.targets.rows_at(points)
-        facies, scores = self._field(number)(places, rows, nugget)
-        for (name, each), values in zip(study.properties.items(), scores, strict=True):
-            if nugget:
-                for position, (_, own) in enumerate(study.statistics()):
-                    here = facies == position
-                    values[here] = marginal(own[name])[0].from_scores(values[here])
-            else:
-                values[:] = self._rock.transforms[name](facies, values)
-                if each.exponent != 1:
-                    np.exp(values, out=values)
-        columns = {"facies": np.array(study.codes)[facies]} if study.codes else {}
-        return pd.DataFrame(columns | dict(zip(study.properties, scores, strict=True)), copy=False)
+        points = as_points(points, dim=self.model.grid.dim)
+        (rock,), (field,) = self.model.rocks, self._fields(number)
+        cells = rock.frame.nearest_cells(points) if field.by_cell else None
+        found = field.values(rock.frame.places(points), cells, nugget)
+        columns = {"facies": np.array(rock.codes)[found.facies]} if rock.codes else {}
+        return pd.DataFrame(columns | found.values, copy=False)
 
     def audit(self, cells: int = 96, number: int = 0, name: str | None = None) -> Audit:
-        """Check a calibrated property, by default the first, against flow in a sample of cells."""
-        if not self._calibrated:
+        """Check a calibrated property against flow, in so many ``cells`` of realization ``number``.
+
+        ``name`` is the property; by default the first.
+        """
+        names = [each for each, stated in self.study.properties.items() if stated.directional]
+        if not names:
             raise InputError('An audit needs a property with average = "calibrated".')
-        check_choice("A calibrated property", name := name or self._calibrated[0], self._calibrated)
+        check_choice("A calibrated property", name := name or names[0], names)
         check_count("cells", cells, 2)
-        return audit_cells(self._averager, self._field(number), name, cells)
+        (averager,), (field,) = self._averagers, self._fields(number)
+        return audit_cells(averager, field, name, cells, self.study.seed)

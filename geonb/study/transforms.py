@@ -19,28 +19,45 @@ _STEPS = 4096
 _STEP = 2 * MAX_SCORE / _STEPS
 
 
+def isotropic_omega(dim: int) -> float:
+    return 1 - 2 / dim
+
+
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """A table for each facies: of values for an arithmetic property, else of their logarithms."""
+    """One property's distribution and table in each facies.
 
+    The tables are on the scale that cells are averaged on: values for an arithmetic property, else
+    their logarithms.
+    """
+
+    distributions: tuple[Distribution, ...]
     tables: FloatArray
+    in_logs: bool
 
     @classmethod
     def build(
-        cls,
-        distributions: Sequence[Distribution],
-        nuggets: Sequence[float],
-        exponent: float | None,
-        dim: int,
+        cls, distributions: Sequence[Distribution], nuggets: Sequence[float], omega: float
     ) -> "Transform":
-        omega = 1 - 2 / dim if exponent is None else exponent
-        return cls(
-            np.array([_table(*each, omega) for each in zip(distributions, nuggets, strict=True)])
-        )
+        """``omega`` is the exponent of the mean over the nugget."""
+        tables = [_table(*each, omega) for each in zip(distributions, nuggets, strict=True)]
+        return cls(tuple(distributions), np.array(tables), omega != 1)
 
     def __call__(self, facies: IntArray, scores: FloatArray) -> FloatArray:
+        """On the scale of the tables."""
         values = np.empty(len(scores))
         _interpolate(self.tables, facies, scores, values)
+        return values
+
+    def values(self, facies: IntArray, scores: FloatArray, nugget: bool) -> FloatArray:
+        """In the property's unit, from scores that hold their ``nugget`` or lack it."""
+        if not nugget:
+            values = self(facies, scores)
+            return np.exp(values, out=values) if self.in_logs else values
+        values = np.empty(len(scores))
+        for position, distribution in enumerate(self.distributions):
+            here = facies == position
+            values[here] = distribution.from_scores(scores[here])
         return values
 
 

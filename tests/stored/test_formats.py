@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 
 import geonb
-from geonb.study import schema, store
+from geonb.study.stated import text
+from geonb.study.storage import store
 from geonb.upscaling import Calibration, calibration
 from tests.stored.sample import contents
 
@@ -49,4 +50,4 @@ def test_the_newest_archive_has_todays_versions(tmp_path):
     assert notes["format_version"] == calibration.FORMAT_VERSION
     assert xr.open_zarr(tmp_path / "ensemble.zarr").format_version == store.FORMAT_VERSION
     study = tomllib.loads((tmp_path / "study.toml").read_text("utf-8"))
-    assert study["version"] == schema.FORMAT_VERSION
+    assert study["version"] == text.FORMAT_VERSION

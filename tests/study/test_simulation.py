@@ -9,7 +9,7 @@ from scipy.special import erf
 
 import geonb
 from geonb import Facies, Grid, Property, Sampling, Simulation, Study, Variogram
-from geonb.study import support
+from geonb.study import averages
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 
@@ -40,7 +40,7 @@ def test_a_realization_does_not_depend_on_threads_chunks_executor_or_ensemble_si
     smaller = replace(with_wells, realizations=2)
     with ThreadPoolExecutor(2) as executor:
         xr.testing.assert_equal(geonb.simulate(smaller, executor=executor), reference)
-    monkeypatch.setattr(support, "CHUNK_POINTS", 700)
+    monkeypatch.setattr(averages, "CHUNK_POINTS", 700)
     for threads in (1, 3):
         monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
         xr.testing.assert_equal(geonb.simulate(smaller), reference)

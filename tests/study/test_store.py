@@ -12,7 +12,7 @@ import xarray as xr
 
 import geonb
 from geonb import InputError
-from geonb.study import store
+from geonb.study.storage import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 
@@ -90,7 +90,7 @@ def test_a_run_that_fills_the_disk_resumes_to_the_same_numbers(
 def test_a_killed_run_resumes_to_the_same_numbers(with_wells, path, tmp_path, monkeypatch):
     with_wells.save(file := tmp_path / "study.toml")
     script = (
-        "import os, sys, geonb\nfrom geonb.study import store\nwrite = store._write\n"
+        "import os, sys, geonb\nfrom geonb.study.storage import store\nwrite = store._write\n"
         "def dying(array, where, values):\n"
         "    write(array, where, values)\n"
         "    if where == 2: os.kill(os.getpid(), 9)\n"

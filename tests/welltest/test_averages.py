@@ -14,11 +14,11 @@ from geonb.welltest import (
     inverse_solution,
     oliver_kernel,
     ring_permeability,
-    sagar,
     simulated_permeability,
 )
 from geonb.welltest.oliver import weight_within
 from geonb.welltest.rings import ring_areas
+from geonb_papers.sagar import cases as sagar
 from geonb_papers.sagar.comparison import synthetic_test
 
 K = 5e-14

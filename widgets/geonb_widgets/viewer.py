@@ -49,15 +49,15 @@ def _layers(run: Run) -> Widget:
 
 
 def _variograms(run: Run) -> Widget:
-    study, evidence = run.study, run.simulation.evidence
-    table = pd.DataFrame(dict(zip("xyz", evidence.places.T, strict=False)))
+    study, rock = run.study, max(run.simulation.model.rocks, key=lambda each: len(each.samples))
+    table = pd.DataFrame(dict(zip("xyz", rock.samples.places.T, strict=False)))
     names, models = study.facies.names if study.facies else {}, {}
-    for name, each in study.properties.items():
-        scores = evidence.scores(name, each, study.codes)
-        for code in study.codes or (None,):
+    for name, each in rock.properties.items():
+        scores = rock.scores(name)
+        for code, marginal in zip(rock.codes or (None,), each.marginals, strict=True):
             column = name if code is None else f"{name} in {names.get(code, f'facies {code}')}"
-            if np.isfinite(own := np.where(evidence.of(code), scores, np.nan)).sum() > 1:
-                table[column], models[column] = own, each.within(code).variogram
+            if np.isfinite(own := np.where(rock.samples.of(code), scores, np.nan)).sum() > 1:
+                table[column], models[column] = own, marginal.variogram
     if not models:
         raise InputError("The wells have too few samples for a variogram.")
     first = next(iter(models))

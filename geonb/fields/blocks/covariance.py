@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, IntArray, as_floats, as_points, in_space
 from geonb.errors import InputError, check_count
-from geonb.fields import block_kernels as kernels
+from geonb.fields.blocks import kernels
 from geonb.geostat.covariance import pack
 from geonb.geostat.models import Structure, Variogram
 from geonb.grids import Grid

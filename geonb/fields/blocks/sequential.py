@@ -18,7 +18,7 @@ from scipy.spatial import cKDTree
 
 from geonb.arrays import FloatArray, IntArray, in_space
 from geonb.errors import InputError, blaming, check_count
-from geonb.fields import block_kernels as kernels
+from geonb.fields.blocks import kernels
 from geonb.fields.blocks.covariance import BlockCovariance, Supports
 from geonb.fields.blocks.data import BlockDatum, Data, on_grid, white_noise
 from geonb.fields.blocks.faults import fault_segments, hidden

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.flow import flood_kernels as kernels
+from geonb.flow.flood import kernels
 from geonb.flow.flood.cholesky import Cholesky, Indices
 from geonb.flow.flood.waterflood import TIME_TOLERANCE, SimulationError, Waterflood, with_changes
 

@@ -19,8 +19,7 @@ from geonb.geostat import Beta, Gaussian, Lognormal, Variogram
 from geonb.grids import Grid
 from geonb.grids.lattice import make_lattice
 from geonb.grids.surfaces import stack_layers
-from geonb.study.model import Facies, Property, Statistics, Study
-from geonb.study.simulation import Simulation
+from geonb.study import Facies, Property, Simulation, Statistics, Study
 from geonb.upscaling import CalibrationSettings, upscale
 from geonb_papers.mourlanette.tracer_trial import TracerTrial, point_rock
 

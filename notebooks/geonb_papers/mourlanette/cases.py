@@ -10,11 +10,8 @@ import xarray as xr
 
 from geonb.errors import GeonbWarning, InputError, check_count, noting_warnings
 from geonb.limits import LIMITS
-from geonb.study.grid_section import build_grid
-from geonb.study.model import Facies, Property, Study
-from geonb.study.schema import GridSection, PrismsSection
-from geonb.study.simulation import Simulation
-from geonb.study.wells import Wells
+from geonb.study import Facies, Property, Simulation, Study, Wells
+from geonb.study.stated.grid import GridKeys, Prisms
 
 _TRIANGLE = np.sqrt(3) / 4  # the area of one with sides of 1
 
@@ -37,7 +34,7 @@ def study_of_wells(
         )
     layers, margin = round(prisms ** (1 / 3) / 2), 0.05 * float(extent[:2].max())
     side = np.sqrt(np.prod(extent[:2] + 2 * margin) * layers / prisms / _TRIANGLE)
-    section = PrismsSection(
+    section = Prisms(
         cell_size=float(side),
         margin=margin,
         layers=layers,
@@ -45,7 +42,7 @@ def study_of_wells(
         bottom=float(points[:, 2].min()),
     )
     return Study(
-        build_grid(GridSection(triangular=section), wells),
+        GridKeys(triangular=section).build(wells),
         {
             "porosity": Property(column=porosity),
             "permeability": Property(column=permeability, average="calibrated"),
@@ -86,6 +83,6 @@ class Case:
         simulation = self.simulation
         if simulation.samples.empty:
             raise InputError("The study has no wells to compare with.")
-        field = simulation.at(simulation.evidence.points)
+        field = simulation.at(simulation.samples[list("xyz"[: simulation.study.grid.dim])])
         known = simulation.samples[field.columns.intersection(simulation.samples.columns)]
         return float(((field - known).abs().max() / (known.max() - known.min())).max())

@@ -10,8 +10,7 @@ from geonb.arrays import FloatArray
 from geonb.errors import InputError, check_choice, check_count
 from geonb.fields import BlockCovariance
 from geonb.geostat import Normal
-from geonb.study.rock import marginal
-from geonb.study.simulation import Simulation
+from geonb.study import Simulation
 from geonb.upscaling import upscale
 from geonb.upscaling.voxels import Voxels
 from geonb_papers.mourlanette.experiments import quantile_gap
@@ -69,6 +68,7 @@ def support_effect(simulation: Simulation, name: str, classes: int = 5) -> pd.Da
             "The theory needs a normal property with an arithmetic average, in a study without "
             "wells, facies or stratigraphic coordinates."
         )
+    model = simulation.model.rocks[0].properties[name].marginals[0].variogram
     normal, numbers = each.distribution, range(study.realizations)
     values = {
         "cells": [simulation.realization(r)[name].to_numpy()[grid.active] for r in numbers],
@@ -77,7 +77,7 @@ def support_effect(simulation: Simulation, name: str, classes: int = 5) -> pd.Da
     table = pd.DataFrame(
         {key: np.mean(normal.to_scores(rows) ** 2, axis=0) for key, rows in values.items()}
     ).assign(
-        theory=BlockCovariance(grid, marginal(each)[1]).variances()[grid.active],
+        theory=BlockCovariance(grid, model).variances()[grid.active],
         volume=grid.volumes[grid.active],
     )
     return table.groupby(pd.cut(np.log(table["volume"]), classes, labels=False).to_numpy()).mean()

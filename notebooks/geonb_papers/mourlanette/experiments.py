@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from geonb.arrays import FloatArray, as_floats
 from geonb.errors import InputError, check_choice, check_count
 from geonb.fields.streams import Seed, generator
+from geonb.study import Simulation
 from geonb.study.medium import PropertyMedium
-from geonb.study.simulation import Simulation
 from geonb.upscaling import Experiment
 from geonb.upscaling.blocks import Trial, run_trial
 
@@ -23,8 +23,9 @@ def run_experiment(
     check_count("blocks", blocks)
     if lengths.shape != (study.grid.dim,) or not (np.isfinite(lengths) & (lengths > 0)).all():
         raise InputError(f"size must be {study.grid.dim} positive lengths, not {lengths.tolist()}.")
-    trial = Trial(lengths, 1.0, simulation.targets.mean, blocks, seed)
-    return run_trial(PropertyMedium.of(study, name), study.calibration, trial)
+    rock = simulation.model.rocks[0]
+    trial = Trial(lengths, 1.0, rock.shares, blocks, seed)
+    return run_trial(PropertyMedium.of(rock, name), study.calibration, trial)
 
 
 def with_share(experiment: Experiment, share: float, tolerance: float) -> Experiment:

@@ -24,9 +24,7 @@ from geonb.grids import Grid
 from geonb.grids.surfaces import stack_layers
 from geonb.grids.tessellation import tessellate
 from geonb.limits import LIMITS
-from geonb.study.model import Facies, Property, Sampling, Statistics, Study
-from geonb.study.simulation import Simulation
-from geonb.study.wells import Wells
+from geonb.study import Facies, Property, Sampling, Simulation, Statistics, Study, Wells
 from geonb.upscaling import CalibrationSettings
 
 VARIOGRAM = Variogram(Exponential(0.8, (300, 300, 7)), Gaussian(0.2, (1500, 1500, 35)))

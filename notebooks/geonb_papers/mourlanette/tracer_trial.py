@@ -17,7 +17,7 @@ from geonb.errors import InputError
 from geonb.files import replacing
 from geonb.flow import Connections, Well, connect, steady_flow, tracer_test
 from geonb.grids import Grid
-from geonb.study.simulation import Simulation
+from geonb.study import Simulation
 from geonb.tasks import run_tasks
 
 _FORMAT_VERSION = 1
@@ -133,7 +133,9 @@ class TracerTrial:
 def flattened(simulation: Simulation, points: FloatArray) -> tuple[Simulation, FloatArray]:
     """A simulation and points that give the same values sooner, by flattening the layers once."""
     study = simulation.study
-    if study.vertical != "stratigraphic" or study.wells or len(simulation.targets.table) > 1:
+    rock, *others = simulation.model.rocks
+    by_cell = others or (rock.facies and rock.facies.targets.vary)
+    if study.vertical != "stratigraphic" or study.wells or by_cell:
         return simulation, points
     places = np.empty(points.shape)
     for start in range(0, len(points), _CHUNK):

@@ -1,6 +1,7 @@
 """Figures of history matching, in the field units of Liu (2005)."""
 
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import holoviews as hv
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 from geonb.arrays import FloatArray, IntArray
 from geonb.assimilation import FaciesPrior, Match
 from geonb.errors import InputError
+from geonb.flow import Observations, Waterflood
 from geonb.units import bbl, day, ft, psi
-from geonb_papers.liu.cases import Case
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import row
@@ -26,6 +27,22 @@ _AXES = {
     "saturation": ("Water saturation", 1.0),
 }
 _X, _Y, _DAYS = "x (cells)", "y (cells)", "Time (days)"
+
+
+class Case(Protocol):
+    """A flood to match, whose truth is known."""
+
+    @property
+    def prior(self) -> FaciesPrior: ...
+
+    @property
+    def flood(self) -> Waterflood: ...
+
+    @property
+    def observations(self) -> Observations: ...
+
+    @property
+    def true_values(self) -> FloatArray: ...
 
 
 def facies_map(source: Case | FaciesPrior, parameters: FloatArray, title: str) -> Figure:
@@ -168,7 +185,7 @@ def forecast_ranges(case: Case, small: Sequence[Match], named: Mapping[str, Matc
 
 
 def _prior(source: Case | FaciesPrior) -> FaciesPrior:
-    return source.prior if isinstance(source, Case) else source
+    return source if isinstance(source, FaciesPrior) else source.prior
 
 
 def _picture(prior: FaciesPrior, values: FloatArray | IntArray) -> FloatArray:
@@ -179,5 +196,7 @@ def _wells(source: Case | FaciesPrior) -> FloatArray | dict[str, FloatArray]:
     prior = _prior(source)
     points = np.column_stack(np.divmod(prior.cells, prior.fields[0].shape[0])[::-1]) + 0.5
     return (
-        dict(zip(source.flood.names, points, strict=False)) if isinstance(source, Case) else points
+        points
+        if isinstance(source, FaciesPrior)
+        else dict(zip(source.flood.names, points, strict=False))
     )

@@ -12,7 +12,6 @@ from geonb.axes import principal_axes
 from geonb.errors import InputError
 from geonb.geostat import Empirical, ExperimentalVariogram, Variogram
 from geonb.study import Run, diagnostics
-from geonb.study.rock import marginal
 from geonb_widgets.plots.charts import bars, histogram
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import (
@@ -74,10 +73,10 @@ def study_text(run: Run) -> Table:
 
 def proportions(run: Run) -> Figure:
     """The wells' declustered proportions, the targets and the ensemble's mean."""
-    simulation, series = run.simulation, {}
+    (rock,), series = run.simulation.model.rocks, {}
     if run.study.facies and run.study.facies.column:
-        series["wells, declustered"] = simulation.evidence.proportions(run.study.codes)
-    series |= {"target": simulation.targets.mean}
+        series["wells, declustered"] = rock.samples.proportions(rock.codes)
+    series |= {"target": rock.shares}
     series |= {"ensemble": diagnostics.facies_proportions(run).mean().to_numpy()}
     names = facies_names(run).values()
     shares = {key: dict(zip(names, values, strict=True)) for key, values in series.items()}
@@ -86,11 +85,14 @@ def proportions(run: Run) -> Figure:
 
 
 def latent_fits(run: Run) -> Figure:
-    assert run.study.facies
-    assert run.study.facies.rule
-    models = (run.study.facies.variograms * 2)[: run.study.facies.rule.n_fields]
+    (rock,) = run.simulation.model.rocks
+    if not (facies := rock.facies):
+        raise InputError("The run has no facies.")
+    models = (facies.variograms * 2)[: facies.rule.n_fields]
     try:
-        samples = diagnostics.latent_variograms(run.simulation) if run.study.facies.column else []
+        samples = (
+            diagnostics.latent_variograms(facies, rock.samples) if facies.stated.column else []
+        )
     except InputError:  # too few samples to show
         samples = []
     fits = [
@@ -107,12 +109,13 @@ def property_fits(run: Run, name: str) -> Figure:
         facies_names(run),
         run.study.properties[name],
     )
-    evidence, levels = run.simulation.evidence, np.linspace(0.002, 0.998, 200)
+    (rock,) = run.simulation.model.rocks
+    evidence, levels = rock.samples, np.linspace(0.002, 0.998, 200)
     values, layers, fits = evidence.values(name), [], []
     weights = evidence.weights(name) if each.column else values
-    for code in run.study.codes or (None,):
+    for code, own in zip(rock.codes or (None,), rock.properties[name].marginals, strict=True):
         label, color = ("model", PALETTE[0]) if code is None else (plain(names[code]), colors[code])
-        distribution, model = marginal(each.within(code))
+        distribution, model = own.distribution, own.variogram
         layers.append(
             hv.Curve((distribution.quantile(levels), levels), label=label).opts(color=color)
         )
@@ -121,14 +124,14 @@ def property_fits(run: Run, name: str) -> Figure:
             data = Empirical.fit(values[rows], weights[rows]).quantile(levels[5::10])
             layers.append(hv.Scatter((data, levels[5::10]), label=label).opts(color=color, size=5))
             with contextlib.suppress(InputError):  # too few samples to show
-                sample = diagnostics.score_variogram(run.simulation, name, code)
+                sample = diagnostics.score_variogram(rock, name, code)
         fits.append((label, color, sample, model))
     cdf = styled(
         hv.Overlay(layers),
         x=with_unit(run, name),
         y="Cumulative probability",
         title=f"Distribution of {name}",
-        logx=each.exponent != 1,
+        logx=each.in_logs,
         legend="top_left" if names else None,
     )
     correlations = [
@@ -137,8 +140,8 @@ def property_fits(run: Run, name: str) -> Figure:
             "Scores of": other,
             "Correlation": round(value, 2),
         }
-        for code, own in run.study.statistics()
-        for other, value in (own[name].correlation or {}).items()
+        for code, own in zip(rock.codes or (None,), rock.properties[name].marginals, strict=True)
+        for other, value in own.correlation.items()
     ]
     extra = [table(correlations, title=f"Correlations of {name}")] if correlations else []
     variograms = _variograms(fits, run.grid.dim, f"Scores of {name}")

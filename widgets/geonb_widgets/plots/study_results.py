@@ -14,7 +14,7 @@ from geonb_widgets.plots.study_inputs import with_unit
 
 
 def _shown(run: Run, name: str) -> str:
-    return f"{name}_x" if name in run.calibrations else name
+    return f"{name}_x" if run.study.properties[name].directional else name
 
 
 def maps(run: Run, name: str) -> Figure:
@@ -35,7 +35,7 @@ def maps(run: Run, name: str) -> Figure:
         panels["most frequent"] = centre
         last = layer_map(grid, spread, layer, limits=(0, 1), label="share", title="Agreement")
     else:
-        log, label = run.study.properties[name].exponent != 1, with_unit(run, name)
+        log, label = run.study.properties[name].in_logs, with_unit(run, name)
         statistics = ["mean", "standard deviation", "P10", "P90"]
         centre[cells], deviation, low, high = summarize(variable, statistics, cells)
         spread[cells], panels["mean"] = high / low if log else deviation, centre
@@ -68,14 +68,14 @@ def anisotropy(run: Run, name: str) -> Figure:
 
 def support_effect(run: Run, name: str) -> Figure:
     """Variance against cell volume, under that of a point."""
-    log = run.study.properties[name].exponent != 1
-    axes = "xz"[: run.grid.dim - 1] if name in run.calibrations else ""
+    log = run.study.properties[name].in_logs
+    axes = "xz"[: run.grid.dim - 1] if run.study.properties[name].directional else ""
     found = {}
     for variable in [f"{name}_{axis}" for axis in axes] or [name]:
         classes = diagnostics.variance_by_volume(run, variable, log)
         found[variable] = classes["volume"].to_numpy(), classes["variance"].to_numpy()
     span = classes["volume"].min() / 1.5, classes["volume"].max() * 1.5
-    point = diagnostics.point_variance(run.simulation, name, log)
+    point = diagnostics.point_variance(run.simulation.model.rocks, name, log)
     return curves(
         found | {"at a point": (span, [point, point])},
         points=found,

@@ -18,7 +18,7 @@ from zarr.storage import LocalStore
 
 from geonb.errors import InputError
 from geonb.files import refuse_existing
-from geonb.study.chunks import StrictStore, damaged_files
+from geonb.study.storage.chunks import StrictStore, damaged_files
 
 FORMAT_VERSION = 1
 INPUTS = "inputs"  # the group of everything but the ensemble's own variables

@@ -4,17 +4,16 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from geonb.grids import Grid
-from geonb.study.model import Study
-from geonb.study.reading import build_study, parse
-from geonb.study.simulation import Simulation
-from geonb.study.store import Arrays
-from geonb.study.wells import Wells
-from geonb.study.writing import as_text, study_table, with_proportions_in_grid
+from geonb.study.stated.study import Study, as_table, from_table, with_proportions_in_grid
+from geonb.study.stated.text import as_text, parse
+from geonb.study.stated.wells import Wells
+from geonb.study.storage.store import Arrays
 from geonb.upscaling import Calibration
 
 
@@ -43,12 +42,10 @@ def pack_calibrations(calibrations: Mapping[str, Calibration]) -> dict[str, Arra
     return {f"calibration_{name}": each.to_arrays() for name, each in calibrations.items()}
 
 
-def fingerprint(simulation: Simulation) -> str:
+def fingerprint(study: Study, samples: pd.DataFrame) -> str:
     """Differs whenever the ensemble would, but not when the study's files move."""
-    study, samples = with_proportions_in_grid(simulation.study), simulation.samples
-    table = {
-        key: value for key, value in study_table(study).items() if key not in ("grid", "wells")
-    }
+    study = with_proportions_in_grid(study)
+    table = {key: value for key, value in as_table(study).items() if key not in ("grid", "wells")}
     digest = hashlib.sha256(as_text(table).encode())
     inputs = pack(replace(study, grid=study.grid.with_source({})), samples)
     for arrays in inputs.values():
@@ -69,7 +66,7 @@ def unpack_study(text: str, inputs: Mapping[str, Arrays]) -> Study:
     table = parse(text)
     if "wells" in table:
         table["wells"] = {"file": ""}  # never read: the stored samples take its place
-    study = build_study(table, Grid.from_arrays(inputs["grid"]))
+    study = from_table(table, Path(), Grid.from_arrays(inputs["grid"]))
     return self_contained(study, unpack_samples(inputs))
 
 

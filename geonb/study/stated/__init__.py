@@ -1,0 +1,1 @@
+"""What the user states: the types behind a study file, and that file's text."""

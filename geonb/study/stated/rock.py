@@ -1,0 +1,168 @@
+"""What a study states of the rock: its properties and facies, and how finely to sample them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from geonb.errors import InputError, check_choice, check_count
+from geonb.facies import TruncationRule
+from geonb.geostat import Distribution, Variogram
+from geonb.geostat.scores import DISTRIBUTIONS
+from geonb.io import numeric_column, read_table
+from geonb.study.stated.keys import Table, by_code, check_types, key, resolve
+
+EXPONENTS = {"arithmetic": 1.0, "geometric": 0.0, "harmonic": -1.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics:
+    """A property at the support of a sample. What is left out is fitted from the wells.
+
+    ``distribution`` may also be the name of a kind to fit. ``variogram`` is that of the normal
+    scores, and ``correlation`` holds theirs with other properties', by name.
+    """
+
+    distribution: Distribution | str | None = None
+    variogram: Variogram | None = None
+    correlation: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        if isinstance(self.distribution, str):
+            check_choice("distribution", self.distribution, DISTRIBUTIONS)
+        for other, value in (self.correlation or {}).items():
+            if not isinstance(value, Real) or not -1 < float(value) < 1:
+                raise InputError(
+                    f"correlation with {other!r} must lie strictly between -1 and 1, not {value!r}."
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Property(Statistics):
+    """A property to simulate: its `Statistics`, its ``column`` in the wells, and its ``average``.
+
+    ``average`` is "arithmetic", "geometric", "harmonic", an exponent, or "calibrated" against flow.
+    Samples below ``minimum`` are raised to it. ``facies`` overrides the statistics, code by code.
+    """
+
+    column: str | None = None
+    unit: str = ""
+    average: str | float = "arithmetic"
+    minimum: float | None = None
+    facies: Mapping[int, Statistics] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.average, str):
+            check_choice("average", self.average, [*EXPONENTS, "calibrated"])
+        elif not isinstance(self.average, Real) or not -1 <= self.average <= 1:
+            raise InputError(f"average must be an exponent from -1 to 1, not {self.average!r}.")
+        if self.minimum is not None and not math.isfinite(self.minimum):
+            raise InputError(f"minimum must be a finite number, not {self.minimum}.")
+
+    @property
+    def exponent(self) -> float | None:
+        """Of the power mean; None if it is calibrated."""
+        return EXPONENTS.get(self.average) if isinstance(self.average, str) else self.average
+
+    @property
+    def in_logs(self) -> bool:
+        """Whether it is averaged through its logarithm, and so must be positive."""
+        return self.exponent != 1
+
+    @property
+    def directional(self) -> bool:
+        """Whether a cell has a value along each axis."""
+        return self.exponent is None
+
+    def within(self, code: int | None) -> Statistics:
+        """The statistics in one facies or, for None, in a study without facies."""
+        own = self if code is None else self.facies.get(code, self)
+        return Statistics(
+            distribution=own.distribution or self.distribution,
+            variogram=own.variogram or self.variogram,
+            correlation=self.correlation if own.correlation is None else own.correlation,
+        )
+
+
+def _proportions(stated: str | Table, folder: Path) -> str | dict[int, Any]:
+    """With a ``file``, each code names a column of it."""
+    if isinstance(stated, str):
+        return stated
+    columns = by_code({name: value for name, value in stated.items() if name != "file"})
+    if "file" not in stated:
+        return columns
+    frame = read_table(resolve(str(stated["file"]), folder))
+    return {code: numeric_column(frame, str(column)) for code, column in columns.items()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Facies:
+    """Facies by truncation of two Gaussian fields. What is left out is fitted from the wells.
+
+    ``proportions`` gives each code a number, a list by layer (base first) or by cell, or the name
+    of an array in the grid's cell data; "by_layer" estimates a vertical curve. A ``rule`` is moved
+    to meet them, and without them is kept as it is. ``variogram`` serves both fields unless there
+    is a ``second_variogram``. ``names`` translate a ``column`` of words.
+    """
+
+    column: str | None = None
+    proportions: Mapping[int, ArrayLike | str] | str | None = field(
+        default=None,
+        metadata=key(hint=str | Mapping[str, float | list[float] | str], read=_proportions),
+    )
+    rule: TruncationRule | None = None
+    variogram: Variogram | None = None
+    second_variogram: Variogram | None = None
+    names: Mapping[int, str] = field(default_factory=dict)
+    sweeps: int = 200
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        if isinstance(self.proportions, str):
+            check_choice("proportions", self.proportions, ["by_layer"])
+        check_count("sweeps", self.sweeps, 1, 1_000_000)
+        for name in ("variogram", "second_variogram"):
+            if (model := getattr(self, name)) and model.nugget:
+                raise InputError(
+                    f"{name} has a nugget, which would mix facies finer than any cell can count. "
+                    "Replace it with a structure of short range."
+                )
+        owners = {str(code): code for code in self.names}
+        for code, label in self.names.items():
+            if not isinstance(label, str):
+                raise InputError(f"names[{code!r}] must be a str, not {type(label).__name__}.")
+            if (other := owners.setdefault(label.casefold(), code)) != code:
+                raise InputError(
+                    f"names: {label!r} stands for both {other} and {code}. Rename one."
+                )
+        if self.second_variogram and not self.variogram:
+            raise InputError("second_variogram needs a first. State `variogram` too.")
+
+    @property
+    def variograms(self) -> tuple[Variogram, ...]:
+        return tuple(model for model in (self.variogram, self.second_variogram) if model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """How finely the point field is built and averaged.
+
+    A field is a sum of ``waves`` cosines. Each cell gets enough points, up to ``max_points``, that
+    their own noise adds at most ``tolerance`` times the variance between such cells.
+    """
+
+    waves: int = 1000
+    max_points: int = 256
+    tolerance: float = 0.02
+
+    def __post_init__(self) -> None:
+        check_count("waves", self.waves, 16, 1_000_000)
+        check_count("max_points", self.max_points, 1, 65_536)
+        if not 0 <= self.tolerance < math.inf:
+            raise InputError(f"tolerance must be 0 or more, not {self.tolerance}.")

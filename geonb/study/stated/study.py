@@ -1,0 +1,180 @@
+"""A study: a grid, wells, facies and properties, with gaps that the wells will fill."""
+
+import contextlib
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from geonb.errors import InputError, blaming, check_choice, check_count, suggestion
+from geonb.files import refuse_existing, replacing
+from geonb.grids import Grid
+from geonb.io.text import read_text
+from geonb.study.stated.grid import GridKeys
+from geonb.study.stated.keys import Table, check_types, declared, key, plain, read_keys
+from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
+from geonb.study.stated.text import FORMAT_VERSION, as_text, parse
+from geonb.study.stated.wells import Wells
+from geonb.upscaling import CalibrationSettings
+
+_RESERVED = {"x", "y", "z", "volume", "cell", "realization", "well", "inputs", "active"}
+_RESERVED |= {"facies", "facies_code", "facies_proportion"}
+_SUFFIX = re.compile(r"_(omega_)?(x|y|z|xy|xz|yz)$")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Everything that fixes an ensemble. Build one, or `load` a study file.
+
+    With ``vertical="stratigraphic"`` values correlate between the grid's top and base; with
+    "elevation", along z.
+
+    >>> import geonb
+    >>> model = geonb.Variogram(geonb.Spherical(sill=1, ranges=200))
+    >>> porosity = Property(distribution=geonb.Beta(mean=0.2, std=0.05), variogram=model)
+    >>> study = Study(Grid.cartesian((8, 8), (50, 50)), {"porosity": porosity}, realizations=3)
+    >>> geonb.simulate(study).porosity.shape
+    (3, 64)
+    """
+
+    grid: Grid = field(metadata=key(hint=GridKeys))
+    properties: Mapping[str, Property] = field(default_factory=dict)
+    _: KW_ONLY
+    wells: Wells | None = None
+    facies: Facies | None = None
+    realizations: int = 10
+    seed: int = 0
+    vertical: str = "elevation"
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    sampling: Sampling = field(default_factory=Sampling)
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_count("realizations", self.realizations, 1, 1_000_000)
+        check_count("seed", self.seed, 0)
+        check_choice("vertical", self.vertical, ["elevation", "stratigraphic"])
+        if not self.properties and not self.facies:
+            raise InputError("The study has nothing to simulate. Add a property, or facies.")
+        for name in self.properties:
+            with blaming(f"properties.{name}"):
+                self._check_name(name)
+                self._check_property(name)
+        if self.facies and self.facies.column and not self.wells:
+            raise InputError("facies: `column` needs wells. Add them, or drop the column.")
+
+    def _check_name(self, name: str) -> None:
+        # It names a folder in the store, on any system.
+        if not re.fullmatch(r'[^\s.<>:"/\\|?*\0-\x1f][^<>:"/\\|?*\0-\x1f]{0,79}(?<![\s.])', name):
+            raise InputError(
+                'a name has 1 to 80 characters, none of < > : " / \\ | ? *, and no space or dot at '
+                "either end. Rename it; `column` may be any text."
+            )
+        folded = name.casefold()
+        others = {key.casefold(): each for key, each in self.properties.items() if key != name}
+        owner = others.get(_SUFFIX.sub("", folded))
+        if folded in _RESERVED or folded in others or (owner and owner.directional):
+            raise InputError("the ensemble already has a variable of this name. Rename it.")
+
+    def _check_property(self, name: str) -> None:
+        each = self.properties[name]
+        if each.column and not self.wells:
+            raise InputError("`column` needs wells. Add them, or drop the column.")
+        if each.facies and not self.facies:
+            raise InputError("it has statistics by facies, but the study has no facies. Add them.")
+        if each.column and self.facies and not self.facies.column:
+            raise InputError("its samples need their facies. Give the facies a `column` too.")
+        others = [other for other in self.properties if other != name]
+        for statistics in (each, *each.facies.values()):
+            for other in set(statistics.correlation or {}) - set(others):
+                hint = suggestion(other, others) if others else "Drop it."
+                raise InputError(f"correlation names {other!r}, which is no other property. {hint}")
+
+    @property
+    def codes(self) -> tuple[int, ...]:
+        """The facies of the rule, if there is one yet."""
+        return self.facies.rule.codes if self.facies and self.facies.rule else ()
+
+    def statistics(self) -> Iterator[tuple[int | None, dict[str, Statistics]]]:
+        """Each facies' code, or None without facies, and every property's statistics there."""
+        for code in self.codes or (None,):
+            yield code, {name: each.within(code) for name, each in self.properties.items()}
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Study":
+        """Read the study file at ``path``. Paths in it are relative to it."""
+        text = read_text(path := Path(path))
+        with blaming(str(path)):
+            return from_table(parse(text), path.parent)
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write a study file at ``path``, replacing one only with ``overwrite``.
+
+        A grid or wells that came from no file are written beside it.
+        """
+        _write(with_proportions_in_grid(self), Path(path), overwrite)
+
+
+def from_table(table: Table, folder: Path, grid: Grid | None = None) -> Study:
+    """The study of a parsed file. A ``grid`` stands in for its ``[grid]`` table."""
+    keys = read_keys(Study, table, folder)
+    if grid is None and "grid" not in keys:
+        raise InputError("there is no [grid]. Add one, with a `file` or a builder.")
+    keys["grid"] = grid or keys["grid"].build(keys.get("wells"))
+    return Study(**keys)
+
+
+def as_table(study: Study, path_text: Callable[[Path], str] = str) -> Table:
+    """Every value of a study, but for a grid or wells that only exist in memory."""
+    values = {name: getattr(study, each.name) for name, (each, _) in declared(Study).items()}
+    table = plain(values | {"grid": GridKeys.of(study.grid)}, path_text)
+    return {"version": FORMAT_VERSION, **table}
+
+
+def with_proportions_in_grid(study: Study) -> Study:
+    """Proportions by cell become arrays of the grid, as they are too many to write as text."""
+    facies, grid = study.facies, study.grid
+    if not facies or not isinstance(facies.proportions, Mapping):
+        return study
+    names = {
+        code: f"proportion_{code}"
+        for code, shares in facies.proportions.items()
+        if np.shape(shares) == (grid.n_cells,)
+    }
+    if not names:
+        return study
+    arrays = {name: facies.proportions[code] for code, name in names.items()}
+    source = {key: value for key, value in grid.source.items() if key != "study"}
+    grid = Grid.from_geometry(grid.geometry, grid.active, grid.cell_data | arrays).with_source(
+        source
+    )
+    return replace(
+        study, grid=grid, facies=replace(facies, proportions={**facies.proportions, **names})
+    )
+
+
+def _write(study: Study, path: Path, overwrite: bool) -> None:
+    def relative(file: Path) -> str:
+        with contextlib.suppress(ValueError):  # another drive
+            file = Path(os.path.relpath(file.resolve(), path.parent.resolve()))
+        return file.as_posix()
+
+    table = as_table(study, relative)
+    grid_file, wells_file = (path.with_suffix(each) for each in (".grid.npz", ".wells.csv"))
+    in_memory = study.wells and "file" not in table["wells"]
+    for file in [path] + [grid_file] * ("grid" not in table) + [wells_file] * bool(in_memory):
+        refuse_existing(file, overwrite)
+    if "grid" not in table:
+        with replacing(grid_file) as draft:
+            np.savez(draft, allow_pickle=False, **study.grid.to_arrays())
+        table["grid"] = {"file": grid_file.name}
+    if study.wells and in_memory:
+        with replacing(wells_file) as draft:
+            study.wells.frame.to_csv(draft, index=False)
+        table["wells"] |= {"file": wells_file.name}
+        for name in ("header", "separator", "decimal", "encoding", "sheet"):  # of another file
+            table["wells"].pop(name, None)
+    with replacing(path) as draft:
+        draft.write_text(as_text(table), encoding="utf-8")
