@@ -1,5 +1,6 @@
 """History matching: ensembles of Gaussian parameters, conditioned through any forward model."""
 
+from geonb import old_paths
 from geonb.assimilation.facies_prior import FaciesPrior
 from geonb.assimilation.flood_model import FaciesRock, FloodModel
 from geonb.assimilation.kalman import Localization
@@ -18,3 +19,5 @@ __all__ = [
     "predict",
     "rml",
 ]
+
+old_paths.serve(__name__)

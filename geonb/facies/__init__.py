@@ -1,5 +1,6 @@
 """Facies by truncation of two Gaussian fields."""
 
+from geonb import old_paths
 from geonb.facies.images.line_fit import fit_lines
 from geonb.facies.images.maps import FaciesMap, ImageMatch
 from geonb.facies.images.matching import MatchOptions, Uncertainty, match_image
@@ -30,3 +31,5 @@ __all__ = [
     "sample_matches",
     "search_assignments",
 ]
+
+old_paths.serve(__name__)

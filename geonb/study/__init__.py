@@ -11,6 +11,7 @@
 8. ``run`` opens the result; ``audit`` and ``diagnostics`` say how far to trust it.
 """
 
+from geonb import old_paths
 from geonb.study.audit import Audit
 from geonb.study.demo import demo_study, write_demo
 from geonb.study.run import Run, open_run
@@ -38,3 +39,5 @@ __all__ = [
     "variogram_text",
     "write_demo",
 ]
+
+old_paths.serve(__name__)

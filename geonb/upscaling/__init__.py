@@ -1,5 +1,6 @@
 """Change of support for permeability: flow upscaling, power means, and their exponents."""
 
+from geonb import old_paths
 from geonb.upscaling.blocks import CalibrationSettings
 from geonb.upscaling.calibration import Calibration
 from geonb.upscaling.design import wsp_design
@@ -15,3 +16,5 @@ __all__ = [
     "upscale",
     "wsp_design",
 ]
+
+old_paths.serve(__name__)

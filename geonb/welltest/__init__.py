@@ -1,5 +1,6 @@
 """Well tests: their analysis, and permeability fields that honour them (Sagar 1993). SI units."""
 
+from geonb import old_paths
 from geonb.welltest.analysis import SemilogLine, interpret, semilog_line
 from geonb.welltest.annealing import anneal
 from geonb.welltest.averages import ring_permeability
@@ -32,3 +33,5 @@ __all__ = [
     "simulate_test",
     "simulated_permeability",
 ]
+
+old_paths.serve(__name__)
