@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from geonb.io import export, read_grid, read_table
     from geonb.study import (
         Facies,
+        Map,
         Property,
         Sampling,
         Simulation,
@@ -58,6 +59,7 @@ __all__ = [
     "InputError",
     "Log10Normal",
     "Lognormal",
+    "Map",
     "Matern",
     "Normal",
     "Property",

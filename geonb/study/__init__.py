@@ -17,6 +17,7 @@ from geonb.study.demo import demo_study, write_demo
 from geonb.study.run import Run, open_run
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
+from geonb.study.stated.maps import Map
 from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
 from geonb.study.stated.study import Study
 from geonb.study.stated.text import rule_text, variogram_text
@@ -25,6 +26,7 @@ from geonb.study.stated.wells import Wells
 __all__ = [
     "Audit",
     "Facies",
+    "Map",
     "Property",
     "Run",
     "Sampling",

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from geonb.grids import Grid
 from geonb.io.text import read_text
 from geonb.study.stated.grid import GridKeys
 from geonb.study.stated.keys import Table, check_types, declared, key, plain, read_keys
+from geonb.study.stated.maps import Map
 from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
 from geonb.study.stated.text import FORMAT_VERSION, as_text, parse
 from geonb.study.stated.wells import Wells
@@ -44,6 +46,7 @@ class Study:
     properties: Mapping[str, Property] = field(default_factory=dict)
     _: KW_ONLY
     wells: Wells | None = None
+    maps: Mapping[str, Map] = field(default_factory=dict)
     facies: Facies | None = None
     realizations: int = 10
     seed: int = 0
@@ -112,14 +115,14 @@ class Study:
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write a study file at ``path``, replacing one only with ``overwrite``.
 
-        A grid or wells that came from no file are written beside it.
+        A grid, wells or maps that came from no file are written beside it.
         """
         _write(with_proportions_in_grid(self), Path(path), overwrite)
 
 
-def from_table(table: Table, folder: Path, grid: Grid | None = None) -> Study:
-    """The study of a parsed file. A ``grid`` stands in for its ``[grid]`` table."""
-    keys = read_keys(Study, table, folder)
+def from_table(table: Table, folder: Path, grid: Grid | None = None, **given: Any) -> Study:
+    """The study of a parsed file. A ``grid``, and what else is ``given``, stand in for its keys."""
+    keys = read_keys(Study, {key: table[key] for key in table if key not in given}, folder) | given
     if grid is None and "grid" not in keys:
         raise InputError("there is no [grid]. Add one, with a `file` or a builder.")
     keys["grid"] = grid or keys["grid"].build(keys.get("wells"))
@@ -127,9 +130,10 @@ def from_table(table: Table, folder: Path, grid: Grid | None = None) -> Study:
 
 
 def as_table(study: Study, path_text: Callable[[Path], str] = str) -> Table:
-    """Every value of a study, but for a grid or wells that only exist in memory."""
+    """Every value of a study, but for a grid, wells or maps that only exist in memory."""
     values = {name: getattr(study, each.name) for name, (each, _) in declared(Study).items()}
-    table = plain(values | {"grid": GridKeys.of(study.grid)}, path_text)
+    maps = {name: each for name, each in study.maps.items() if each.file} or None
+    table = plain(values | {"grid": GridKeys.of(study.grid), "maps": maps}, path_text)
     return {"version": FORMAT_VERSION, **table}
 
 
@@ -164,8 +168,18 @@ def _write(study: Study, path: Path, overwrite: bool) -> None:
     table = as_table(study, relative)
     grid_file, wells_file = (path.with_suffix(each) for each in (".grid.npz", ".wells.csv"))
     in_memory = study.wells and "file" not in table["wells"]
-    for file in [path] + [grid_file] * ("grid" not in table) + [wells_file] * bool(in_memory):
+    maps = {
+        name: path.with_suffix(f".map{number}.npz")
+        for number, (name, each) in enumerate(study.maps.items(), 1)
+        if not each.file
+    }
+    beside = [grid_file] * ("grid" not in table) + [wells_file] * bool(in_memory)
+    for file in [path, *beside, *maps.values()]:
         refuse_existing(file, overwrite)
+    for name, file in maps.items():
+        with replacing(file) as draft:
+            np.savez(draft, allow_pickle=False, **study.maps[name].to_arrays())
+        table.setdefault("maps", {})[name] = {"file": file.name}
     if "grid" not in table:
         with replacing(grid_file) as draft:
             np.savez(draft, allow_pickle=False, **study.grid.to_arrays())

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geonb.grids import Grid
+from geonb.study.stated.maps import Map
 from geonb.study.stated.study import Study, as_table, from_table, with_proportions_in_grid
 from geonb.study.stated.text import as_text, parse
 from geonb.study.stated.wells import Wells
@@ -19,6 +20,8 @@ from geonb.upscaling import Calibration
 
 def self_contained(study: Study, samples: pd.DataFrame) -> Study:
     """The same study on its cleaned samples, which are in memory and named after the properties."""
+    maps = {name: Map.from_arrays(each.to_arrays()) for name, each in study.maps.items()}
+    study = replace(study, maps=maps)
     if not len(samples):
         return study
     properties = {
@@ -32,7 +35,11 @@ def pack(study: Study, samples: pd.DataFrame) -> dict[str, Arrays]:
     wells, names = pd.factorize(samples["well"])
     notes = json.dumps({"columns": list(samples)[1:], "wells": list(names)})
     arrays = {"well": wells, "values": samples.iloc[:, 1:].to_numpy(np.float64)}
-    return {
+    maps = {
+        f"map_{number}": each.to_arrays() | {"name": np.frombuffer(name.encode(), np.uint8)}
+        for number, (name, each) in enumerate(sorted(study.maps.items()))
+    }
+    return maps | {
         "grid": study.grid.to_arrays(),
         "samples": arrays | {"notes": np.frombuffer(notes.encode(), np.uint8)},
     }
@@ -45,7 +52,8 @@ def pack_calibrations(calibrations: Mapping[str, Calibration]) -> dict[str, Arra
 def fingerprint(study: Study, samples: pd.DataFrame) -> str:
     """Differs whenever the ensemble would, but not when the study's files move."""
     study = with_proportions_in_grid(study)
-    table = {key: value for key, value in as_table(study).items() if key not in ("grid", "wells")}
+    packed = ("grid", "wells", "maps")
+    table = {key: value for key, value in as_table(study).items() if key not in packed}
     digest = hashlib.sha256(as_text(table).encode())
     inputs = pack(replace(study, grid=study.grid.with_source({})), samples)
     for arrays in inputs.values():
@@ -66,7 +74,12 @@ def unpack_study(text: str, inputs: Mapping[str, Arrays]) -> Study:
     table = parse(text)
     if "wells" in table:
         table["wells"] = {"file": ""}  # never read: the stored samples take its place
-    study = from_table(table, Path(), Grid.from_arrays(inputs["grid"]))
+    maps = {
+        arrays["name"].tobytes().decode(): Map.from_arrays(arrays)
+        for title, arrays in inputs.items()
+        if title.startswith("map_")
+    }
+    study = from_table(table, Path(), Grid.from_arrays(inputs["grid"]), maps=maps)
     return self_contained(study, unpack_samples(inputs))
 
 

@@ -1,0 +1,1 @@
+"""Well logs, and the paths of the holes that they were taken in."""

@@ -1,0 +1,1 @@
+"""Maps of a value over the plan, and outlines."""
