@@ -15,6 +15,10 @@ class InputError(ValueError):
     """A user's mistake. The message names the file, row, key or argument, and the fix."""
 
 
+class SimulationError(RuntimeError):
+    """One run failed. History matching reports the member and goes on without it."""
+
+
 class GeonbWarning(UserWarning):
     """Something was dropped, merged, limited or approximated, and the work went on."""
 

@@ -4,8 +4,35 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from geonb.errors import InputError
+from geonb.programs import FLOW, MODFLOW
+
 settings.register_profile("geonb", deadline=None, derandomize=True, database=None)
 settings.load_profile("geonb")
+
+
+def lacking(reason):
+    """Skip a test for want of something that CI must have."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def _found(program):
+    try:
+        return program.find()
+    except InputError as error:
+        lacking(str(error))
+
+
+@pytest.fixture(scope="session")
+def mf6():
+    """The path of MODFLOW 6."""
+    return _found(MODFLOW)
+
+
+@pytest.fixture(scope="session")
+def opm_flow():
+    """The path of OPM Flow."""
+    return _found(FLOW)
 
 
 @pytest.fixture(scope="session")
@@ -13,8 +40,7 @@ def shared():
     """The folder of public data and reference results that lies beside the checkout."""
     folder = Path(__file__).parents[2] / "shared"
     if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the reference data in ../shared are absent")
+        lacking("the reference data in ../shared are absent")
     return folder
 
 

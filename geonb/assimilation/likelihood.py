@@ -24,10 +24,9 @@ from geonb.assimilation.members import (
     report_failures,
     stop_if_most_failed,
 )
-from geonb.errors import InputError, check_count
+from geonb.errors import InputError, SimulationError, check_count
 from geonb.fields.streams import Seed, generator, substream
 from geonb.flow.flood.observations import Observations
-from geonb.flow.flood.waterflood import SimulationError
 from geonb.tasks import run_tasks
 
 _GRADIENT_RUNS = 2  # one forward and one backward

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, SimulationError, warn
 from geonb.flow.flood.observations import Observations
-from geonb.flow.flood.waterflood import SimulationError
 from geonb.tasks import run_tasks
 
 Item = TypeVar("Item")

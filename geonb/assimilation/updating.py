@@ -19,10 +19,9 @@ from geonb.assimilation.members import (
     report_failures,
     run_members,
 )
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, SimulationError, warn
 from geonb.fields.streams import Seed, generator, substream
 from geonb.flow.flood.observations import Observations
-from geonb.flow.flood.waterflood import SimulationError
 
 Constraint = Callable[[FloatArray], ArrayLike]
 _BYSTANDERS = 256

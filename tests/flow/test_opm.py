@@ -1,6 +1,4 @@
-import os
 import re
-import shutil
 import sys
 import tempfile
 import time
@@ -42,14 +40,7 @@ SMALL = Waterflood(
 )
 
 
-@pytest.fixture
-def _flow():
-    if shutil.which("flow") is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("OPM Flow is not installed (Debian's libopm-simulators-bin)")
-
-
-needs_flow = pytest.mark.usefixtures("_flow")
+needs_flow = pytest.mark.usefixtures("opm_flow")
 
 
 @pytest.fixture

@@ -1,13 +1,6 @@
 """OPM Flow as the simulator of a water flood."""
 
-import os
-import re
-import shutil
-import signal
-import subprocess
-import sys
 import tempfile
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,11 +13,11 @@ from geonb import units
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, check_number, warn
 from geonb.flow.flood.opm_deck import step_ends, write_deck
-from geonb.flow.flood.waterflood import Production, SimulationError, Waterflood
+from geonb.flow.flood.waterflood import Production, Waterflood
+from geonb.programs import FLOW
 
 _CASE = "FLOOD"
 _LEAK = 0.01  # bar between an idle well and its cell
-_COMPLAINT = re.compile(r"(?i)error|exception|abort|fail|terminate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +41,7 @@ class OpmFlow:
             check_number("max_step, in seconds,", self.max_step, 1)
         if isinstance(self.options, str) or not all(isinstance(o, str) for o in self.options):
             raise InputError("options must be a list of arguments, each a text of its own.")
-        self._program()
+        FLOW.find(self.executable)
         if find_spec("resfo") is None:
             raise InputError("Reading Flow's results needs resfo: pip install 'geonb[opm]'.")
 
@@ -72,17 +65,8 @@ class OpmFlow:
                     raise ValueError(f"{len(summary['TIME'])} of {len(ends)} steps were made")
                 values = _quantities({key: each[reports] for key, each in summary.items()}, cells)
             except (OSError, KeyError, ValueError) as error:
-                raise _failure(f"left no whole summary ({error})", folder) from None
+                raise FLOW.failure(f"left no whole summary ({error})", folder) from None
         return Production(ends[reports], self.flood.names, values)
-
-    def _program(self) -> str:
-        if (found := shutil.which(self.executable)) is None:
-            raise InputError(
-                f"OPM Flow was not found as {str(self.executable)!r}. On Debian or Ubuntu, run "
-                "`sudo apt install libopm-simulators-bin`; for other systems see opm-project.org. "
-                "If it is installed, give its path as `executable`."
-            )
-        return str(Path(found).absolute())
 
     def _execute(self, folder: Path) -> None:
         settings = {"--output-dir": ".", "--threads-per-process": "1"}
@@ -90,46 +74,7 @@ class OpmFlow:
             settings["--solver-max-time-step-in-days"] = f"{self.max_step / units.day:.12g}"
         overruled = {option.partition("=")[0] for option in self.options}
         own = [f"{key}={value}" for key, value in settings.items() if key not in overruled]
-        # Open MPI would start a daemon for a lone process, and share one folder among runs.
-        environment = os.environ | {"OMPI_MCA_ess_singleton_isolated": "1", "TMPDIR": str(folder)}
-        with (folder / "log").open("wb") as log:
-            try:
-                process = subprocess.Popen(
-                    [self._program(), f"{_CASE}.DATA", *own, *self.options], cwd=folder,
-                    env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-                    start_new_session=True,
-                )  # fmt: skip
-            except OSError as error:
-                raise SimulationError(f"OPM Flow could not be started: {error}.") from None
-        try:
-            code = process.wait(self.time_limit)
-        except subprocess.TimeoutExpired:
-            raise _failure(
-                f"was stopped at its time_limit, {self.time_limit:g} s", folder
-            ) from None
-        finally:
-            if process.returncode is None:
-                _stop(process)
-        if code:
-            raise _failure(f"failed with exit code {code}", folder)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """End the run, and whatever a wrapper script started for it."""
-    if sys.platform != "win32":
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
-
-
-def _failure(what: str, folder: Path) -> SimulationError:
-    text = (folder / "log").read_text(encoding="utf-8", errors="replace")
-    lines = [line.strip()[:300] for line in text.splitlines() if line.strip()]
-    complaints = [at for at, line in enumerate(lines) if _COMPLAINT.search(line)]
-    end = min(len(lines), complaints[-1] + 4) if complaints else len(lines)
-    said = "\n".join(lines[max(0, end - 10) : end])
-    return SimulationError(f"OPM Flow {what}." + (f" It said:\n{said}" if said else ""))
+        FLOW.run([f"{_CASE}.DATA", *own, *self.options], folder, self.time_limit, self.executable)
 
 
 def read_summary(case: Path) -> dict[str, FloatArray]:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
+from geonb.errors import SimulationError
 from geonb.flow.flood import kernels
 from geonb.flow.flood.cholesky import Cholesky, Indices
-from geonb.flow.flood.waterflood import TIME_TOLERANCE, SimulationError, Waterflood, with_changes
+from geonb.flow.flood.waterflood import TIME_TOLERANCE, Waterflood, with_changes
 
 _FIRST_STEP = 1 / 8  # of the longest step, after each change of controls
 _GROWTH = 0.6  # a step is at most this share of the time since that change

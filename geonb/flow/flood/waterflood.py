@@ -22,10 +22,6 @@ QUANTITIES = ("pressure", "oil_rate", "water_rate", "liquid_rate", "water_cut", 
 TIME_TOLERANCE = 1e-9  # relative: times that differ by less are the same time
 
 
-class SimulationError(RuntimeError):
-    """One run failed. History matching reports the member and goes on without it."""
-
-
 @dataclass(frozen=True, eq=False)
 class Waterflood:
     """Everything about a flood of one level layer but its permeability and porosity.
