@@ -10,6 +10,7 @@ from geonb.errors import InputError, check_count
 from geonb.facies.gibbs import GibbsSampler
 from geonb.facies.rule import TruncationRule
 from geonb.fields.conditioning import Conditioning, is_smooth
+from geonb.fields.shifted import Latent
 from geonb.fields.streams import Seed, substream
 from geonb.fields.turning_bands import ConditionedField, GaussianField
 from geonb.geostat.models import Variogram
@@ -115,7 +116,7 @@ class FaciesField:
     """One realization of facies. Call it on ``(n, dim)`` points for their codes."""
 
     rule: TruncationRule
-    fields: tuple[GaussianField | ConditionedField, ...]
+    fields: tuple[Latent, ...]
 
     def indices(
         self, points: ArrayLike, offsets: FloatArray | None = None, nugget: bool = True

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from geonb.arrays import FloatArray
 from geonb.errors import InputError, warn
 from geonb.fields.conditioning import Conditioning
+from geonb.fields.shifted import Latent
 from geonb.fields.streams import Seed, substream
 from geonb.fields.turning_bands import ConditionedField, GaussianField
 from geonb.geostat.models import Structure, Variogram
@@ -107,7 +108,7 @@ class CorrelatedFields:
 @dataclass(frozen=True, eq=False)
 class CorrelatedRealization:
     loadings: FloatArray
-    factors: tuple[GaussianField | ConditionedField, ...]
+    factors: tuple[Latent, ...]
 
     def __call__(self, points: FloatArray, nugget: bool = True) -> FloatArray:
         """Scores, ``(variables, n)``."""

@@ -1,7 +1,8 @@
 """A realization: the one way from a place to a facies and to values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.errors import blaming
 from geonb.facies.plurigaussian import FaciesField, Plurigaussian
 from geonb.fields.correlated import CorrelatedFields, CorrelatedRealization
+from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import Seed, substream
 from geonb.study.model import Rock
 from geonb.study.transforms import Transform, isotropic_omega
@@ -39,6 +41,22 @@ class Field:
     @property
     def by_cell(self) -> bool:
         return self.rows is not None
+
+    @property
+    def latents(self) -> list[Latent]:
+        """Its independent Gaussian fields: those of the facies, then each facies' factors."""
+        own = self.facies.fields if self.facies else ()
+        return [*own, *(factor for each in self.scores for factor in each.factors)]
+
+    def shifted(self, shifts: Sequence[Latent | None]) -> "Field":
+        """With a function of places added to each of its `latents`, as a match does."""
+        pairs = zip(self.latents, shifts, strict=True)
+        moved = (each if shift is None else ShiftedField(each, shift) for each, shift in pairs)
+        facies = self.facies and replace(
+            self.facies, fields=tuple(islice(moved, len(self.facies.fields)))
+        )
+        scores = [replace(s, factors=tuple(islice(moved, len(s.factors)))) for s in self.scores]
+        return replace(self, facies=facies, scores=tuple(scores))
 
     def __call__(self, places: FloatArray, cells: IntArray | None = None) -> Found:
         """What cells average: the nugget is averaged out, and some values are logarithms."""
