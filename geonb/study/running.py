@@ -19,7 +19,13 @@ from geonb.study.simulation import Simulation
 from geonb.study.stated.study import Study, as_table, with_proportions_in_grid
 from geonb.study.stated.text import as_text
 from geonb.study.storage import inputs
-from geonb.study.storage.store import FORMAT_VERSION, PartialStore, check_free, open_ensemble
+from geonb.study.storage.store import (
+    FORMAT_VERSION,
+    PartialStore,
+    check_free,
+    damaged_parts,
+    open_ensemble,
+)
 from geonb.tasks import run_tasks
 from geonb.upscaling import Calibration
 
@@ -42,7 +48,7 @@ def simulate(
     """
     if store is not None:
         store = Path(store).expanduser().resolve()
-        check_free(store, overwrite)
+        check_free(store, overwrite or bool(damaged_parts(store)))
     with noting_warnings() as notes:
         simulation = study if isinstance(study, Simulation) else Simulation(study)
         if store is None:

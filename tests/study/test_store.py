@@ -53,7 +53,7 @@ def test_plain_xarray_reads_the_values_the_version_and_the_fitted_study(
     stored = xr.open_zarr(path)
     xr.testing.assert_equal(stored, reference)
     assert stored.facies.dtype.kind == "i"
-    assert stored.attrs["format_version"] == 1
+    assert stored.attrs["format_version"] == 2
     assert tomllib.loads(stored.attrs["study"])["properties"]["porosity"]["facies"]["2"][
         "variogram"
     ]
@@ -156,7 +156,13 @@ def test_a_store_with_any_file_lost_or_cut_is_refused(plain, path):
 
 
 @pytest.mark.parametrize(
-    ("file", "again"), [("porosity/1.0", [1, 2]), ("x/0", [0, 1, 2]), (".zmetadata", [0, 1, 2])]
+    ("file", "again"),
+    [
+        ("porosity/1.0", [1, 2]),
+        ("x/0", [0, 1, 2]),
+        ("porosity/.zarray", [0, 1, 2]),
+        (".zattrs", [2]),
+    ],
 )
 def test_resuming_redoes_what_a_crash_spoilt(plain, path, monkeypatch, file, again):
     with monkeypatch.context() as patch:
