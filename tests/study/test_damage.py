@@ -11,7 +11,6 @@ import xarray as xr
 
 import geonb
 from geonb import InputError
-from geonb.study.run import run_study
 from geonb.study.storage import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
@@ -145,19 +144,19 @@ def test_running_a_study_into_its_damaged_store_mends_that_realization_alone(tmp
     porosity = geonb.Property(distribution=geonb.Beta(0.2, 0.05), variogram=model)
     grid = geonb.Grid.cartesian((6, 6), (50, 50))
     study, other = (geonb.Study(grid, {"p": porosity}, realizations=3, seed=n) for n in (1, 2))
-    run_study(study, tmp_path)
+    geonb.simulate(study, tmp_path / "ensemble.zarr")
     whole = geonb.open_run(tmp_path).ensemble.load()
     flip(Path(tmp_path, "ensemble.zarr/p/1.0"), np.random.default_rng(0))
     with pytest.raises(InputError, match="exists"):
-        run_study(other, tmp_path)
+        geonb.simulate(other, tmp_path / "ensemble.zarr")
     numbers, realization = [], geonb.Simulation.realization
     monkeypatch.setattr(
         geonb.Simulation, "realization", lambda self, n: numbers.append(n) or realization(self, n)
     )
-    run_study(study, tmp_path)
+    geonb.simulate(study, tmp_path / "ensemble.zarr")
     assert numbers == [1]
     xr.testing.assert_identical(geonb.open_run(tmp_path).ensemble, whole)
     xr.Dataset({"mine": ("cell", np.ones(36))}).to_zarr(tmp_path / "ensemble.zarr", mode="a")
     with pytest.raises(InputError, match=r"altered.*overwrite"):
-        run_study(study, tmp_path)
+        geonb.simulate(study, tmp_path / "ensemble.zarr")
     assert "mine" in xr.open_zarr(tmp_path / "ensemble.zarr")
