@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         Statistics,
         Study,
         Wells,
+        Zone,
         open_run,
         simulate,
     )
@@ -71,6 +72,7 @@ __all__ = [
     "TruncationRule",
     "Variogram",
     "Wells",
+    "Zone",
     "decluster",
     "experimental_variogram",
     "export",

@@ -12,6 +12,7 @@ LIMITS = {
     "repeats": 400_000_000,  # every corner of the largest grid
     "levels of INCLUDE": 32,
     "included files": 10_000,
+    "zones": 500,
 }
 
 

@@ -2,8 +2,10 @@
 
 1. ``stated/``: the `Study`, with gaps, and its file.
 2. ``zones``: each zone's cells and coordinates.
-3. ``collecting`` checks the wells' rows; ``samples`` gives a zone's places, weights and scores.
-4. ``fitting`` fills the gaps, with ``proportions`` for the facies. The result is a ``model``.
+3. ``collecting`` checks the wells' rows, and ``belonging`` gives each its zone or leaves it out.
+   ``samples`` gives a zone's places, weights and scores.
+4. ``fitting`` and ``fitting_facies`` fill the gaps, with ``trends`` and ``proportions``. The result
+   is a ``model``. ``unstated`` warns of geology that it lacks.
 5. ``realization``: from a place to a facies and scores, which ``transforms`` turns into values.
 6. ``averages`` reduces a cell's points to its value. ``point_counts`` says how many it needs, and
    ``medium`` is the rock as a calibration sees it. ``cells`` names the results.
@@ -18,13 +20,15 @@ from geonb.study.run import Run, open_run
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
 from geonb.study.stated.maps import Map
-from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
+from geonb.study.stated.rock import Drift, Facies, Property, Sampling, Statistics
 from geonb.study.stated.study import Study
 from geonb.study.stated.text import rule_text, variogram_text
 from geonb.study.stated.wells import Wells
+from geonb.study.stated.zone import Zone
 
 __all__ = [
     "Audit",
+    "Drift",
     "Facies",
     "Map",
     "Property",
@@ -34,6 +38,7 @@ __all__ = [
     "Statistics",
     "Study",
     "Wells",
+    "Zone",
     "demo_study",
     "open_run",
     "rule_text",

@@ -30,6 +30,15 @@ def as_cells(model: RockModel, zones: Sequence[Averages]) -> xr.Dataset:
                     whole[~grid.active] = np.nan
                 realization[name] = ("cell", "facies_code")[: values.ndim], whole, about
             realization[name].data[rock.frame.cells] = values
+    if model.zoning.zoned:
+        frames, codes = model.zoning.frames, model.zoning.cell_codes
+        named = {"codes": [each.code for each in frames], "names": [each.name for each in frames]}
+        about = {"units": "", "property": "zone", "role": "zone"}
+        realization["zone"] = (
+            "cell",
+            codes.astype(np.int32) if grid.active.all() else codes.copy(),
+            about | named,
+        )
     return realization
 
 
@@ -76,4 +85,5 @@ def skeleton(model: RockModel, realizations: int) -> xr.Dataset:
 
 def varies(model: RockModel, variable: xr.DataArray) -> bool:
     """Whether it differs between realizations. Exponents only do when the facies do."""
-    return bool(model.codes) or variable.attrs["role"] != "exponent"
+    role = variable.attrs["role"]
+    return bool(role != "zone" and (model.codes or role != "exponent"))

@@ -16,6 +16,7 @@ from geonb.geostat.models import Structure
 from geonb.grids import Grid
 from geonb.study.model import PropertyModel, Rock
 from geonb.study.realization import Field
+from geonb.study.stated.rock import Drift
 from geonb.study.transforms import Transform, isotropic_omega
 from geonb.upscaling.blocks import Fabric
 
@@ -47,7 +48,8 @@ class PropertyMedium:
             (each.distribution.kind, astuple(each.distribution), each.variogram)  # type: ignore[call-overload]
             for each in self.model.marginals
         ]
-        return repr((self.fabric, self.facies, marginals, _WAVES))
+        drifts = [each.drift and _middle(each.drift) for each in self.model.marginals]
+        return repr((self.fabric, self.facies, marginals, _WAVES, *(drifts if any(drifts) else ())))
 
     @cached_property
     def _transform(self) -> Transform:
@@ -56,6 +58,7 @@ class PropertyMedium:
             [each.distribution for each in marginals],
             [each.variogram.nugget for each in marginals],
             isotropic_omega(len(self.fabric.shortest)),
+            [_middle(each.drift) for each in marginals],
         )
 
     def draw(
@@ -73,6 +76,11 @@ class PropertyMedium:
             field = replace(field, facies=facies, offsets=facies.rule.offsets_for(target[None]))
         found = field(points)
         return found.values["k"], found.facies
+
+
+def _middle(drift: Drift | None) -> tuple[float, float]:
+    """The mean and the spread of the scores at the middle of a trend."""
+    return (float(np.median(drift.shifts)), drift.spread) if drift else (0.0, 1.0)
 
 
 def fabric_of(rock: Rock, name: str) -> Fabric:

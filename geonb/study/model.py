@@ -1,8 +1,9 @@
 """The fitted rock at the scale of a point: no gaps, and no files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,18 +14,26 @@ from geonb.geostat import Distribution, Variogram
 from geonb.grids import Grid
 from geonb.study.proportions import Targets
 from geonb.study.samples import Samples
-from geonb.study.stated.rock import Facies, Property, Statistics
+from geonb.study.stated.rock import Drift, Facies, Property, Statistics
 from geonb.study.stated.study import Study
+from geonb.study.stated.zone import Zone
+from geonb.study.trends import at_samples
 from geonb.study.zones import Frame, Zoning
+
+Part = TypeVar("Part", Study, Zone)
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """A property in one facies. The variogram and the correlations are of its normal scores."""
+    """A property in one facies.
+
+    The variogram and the correlations are of its normal scores, or of what a drift leaves of them.
+    """
 
     distribution: Distribution
     variogram: Variogram
     correlation: Mapping[str, float]
+    drift: Drift | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +51,14 @@ class PropertyModel:
         """The exponent of its power mean, or ``directional`` if it has no single one."""
         return directional if self.stated.exponent is None else self.stated.exponent
 
-    def as_stated(self, codes: tuple[int, ...]) -> Property:
+    def as_stated(self, codes: tuple[int, ...], stated: Property) -> Property:
         if not codes:
-            return replace(self.stated, **vars(self.marginals[0]))
-        own = [Statistics(**vars(each)) for each in self.marginals]
-        return replace(self.stated, facies=dict(zip(codes, own, strict=True)))
+            return replace(stated, **vars(self.marginals[0]))
+        own = {
+            code: replace(stated.facies.get(code, Statistics()), **vars(each))
+            for code, each in zip(codes, self.marginals, strict=True)
+        }
+        return replace(stated, facies=own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +75,25 @@ class FaciesModel:
         """The distinct variograms of the fields that the rule uses."""
         return list(self.variograms[: self.rule.n_fields])
 
-    def as_stated(self) -> Facies:
+    def as_stated(self, stated: Facies) -> Facies:
         first, second, *_ = *self.variograms, None
-        return replace(self.stated, rule=self.rule, variogram=first, second_variogram=second)
+        fitted = replace(stated, proportions=self.stated.proportions, drift=self.stated.drift)
+        return replace(fitted, rule=self.rule, variogram=first, second_variogram=second)
+
+
+def residual_scores(
+    samples: Samples,
+    name: str,
+    distributions: Sequence[Distribution],
+    drifts: Sequence[Drift | None],
+    codes: tuple[int, ...],
+) -> FloatArray:
+    """The samples' normal scores, each without the drift of its facies."""
+    scores = samples.scores(name, distributions, codes)
+    for code, drift in zip(codes or (None,), drifts, strict=True):
+        if drift and (rows := samples.of(code)).any():
+            scores[rows] = (scores - at_samples(drift, samples))[rows] / drift.spread
+    return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +119,18 @@ class Rock:
 
     def scores(self, name: str) -> FloatArray:
         """What a property's Gaussian field must be at each sample, or NaN."""
-        return self.samples.scores(name, self.properties[name].distributions, self.codes)
+        each = self.properties[name]
+        drifts = [own.drift for own in each.marginals]
+        return residual_scores(self.samples, name, each.distributions, drifts, self.codes)
+
+    def as_stated(self, stated: Part) -> Part:
+        """A study or a zone, with this rock in its gaps."""
+        properties = {
+            name: each.as_stated(self.codes, stated.properties.get(name, Property()))
+            for name, each in self.properties.items()
+        }
+        facies = self.facies.as_stated(stated.facies or Facies()) if self.facies else None
+        return replace(stated, facies=facies, properties=properties)
 
     @cached_property
     def free_fields(self) -> list[CorrelatedFields]:
@@ -102,6 +141,7 @@ class Rock:
             variograms = {name: each.variogram for name, each in own.items()}
             correlations = {name: each.correlation for name, each in own.items()}
             where = "" if code is None else f" in facies {code}"
+            where += f" of {self.frame.name}" if self.frame.name else ""
             found.append(CorrelatedFields.build(variograms, correlations, where))
         return found
 
@@ -124,7 +164,9 @@ class RockModel:
 
     def as_stated(self, study: Study) -> Study:
         """The study with this model in its gaps. Fitting that gives the same model again."""
-        (rock,) = self.rocks
-        properties = {name: each.as_stated(rock.codes) for name, each in rock.properties.items()}
-        facies = rock.facies.as_stated() if rock.facies else None
-        return replace(study, facies=facies, properties=properties)
+        if not study.zones:
+            return self.rocks[0].as_stated(study)
+        zones = {
+            rock.frame.name: rock.as_stated(study.zones[rock.frame.name]) for rock in self.rocks
+        }
+        return replace(study, zones=zones)

@@ -1,6 +1,6 @@
 """Target proportions of the facies: one set, or one for each layer or cell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from geonb.errors import InputError, suggestion
 from geonb.facies.rule import as_proportions
 from geonb.grids import Grid
 from geonb.study.samples import Samples
+from geonb.study.stated.rock import Drift
+from geonb.study.trends import drifted
 from geonb.study.zones import Frame
 
 _MOST_EXACT = 4096  # distinct targets; more are rounded, since each needs the rule solved
@@ -35,12 +37,23 @@ class Targets:
             return cls(shares[None], np.broadcast_to(np.int64(0), grid.n_cells))
         if len(shares) != grid.n_cells and grid.layer is not None:
             return cls(shares, grid.layer)
+        return cls.by_cell(shares)
+
+    @classmethod
+    def by_cell(cls, shares: FloatArray) -> "Targets":
         table, rows = np.unique(shares, axis=0, return_inverse=True)
         if len(table) > _MOST_EXACT:
             roots, among = np.unique(np.ceil(np.sqrt(table) * _STEPS), axis=0, return_inverse=True)
             table = (roots - 0.5).clip(0) ** 2
             table, rows = table / table.sum(axis=1, keepdims=True), among.ravel()[rows]
         return cls(table, rows.ravel())
+
+    def with_drift(self, drifts: Sequence[Drift], frame: Frame) -> "Targets":
+        """Following a trend through a zone, with the same mean."""
+        own = Targets.by_cell(drifted(self.table[self.rows[frame.cells]], drifts, frame))
+        rows = np.zeros(len(self.rows), np.int64)
+        rows[frame.cells] = own.rows
+        return Targets(own.table, rows)
 
     @property
     def vary(self) -> bool:

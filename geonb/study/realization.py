@@ -15,6 +15,7 @@ from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import Seed, substream
 from geonb.study.model import Rock
 from geonb.study.transforms import Transform, isotropic_omega
+from geonb.study.trends import Drifts
 
 
 class Found(NamedTuple):
@@ -29,7 +30,8 @@ class Field:
     """One realization of one zone, as a function of its places.
 
     Where proportions vary, ``offsets`` has the rule's for each row of the targets, ``rows`` has
-    each grid cell's row, and a call also needs the cell of each place.
+    each grid cell's row, and a call also needs the cell of each place. So do ``drifts`` that
+    follow a map or an array.
     """
 
     scores: tuple[CorrelatedRealization, ...]  # one for each facies
@@ -37,10 +39,11 @@ class Field:
     facies: FaciesField | None = None
     offsets: FloatArray | None = None
     rows: IntArray | None = None
+    drifts: Drifts | None = None
 
     @property
     def by_cell(self) -> bool:
-        return self.rows is not None
+        return self.rows is not None or bool(self.drifts and self.drifts.by_cell)
 
     @property
     def latents(self) -> list[Latent]:
@@ -75,13 +78,16 @@ class Field:
         self, places: FloatArray, cells: IntArray | None, nugget: bool
     ) -> tuple[IntArray, FloatArray]:
         if self.facies is None or self.offsets is None:
-            return np.zeros(len(places), np.int64), self.scores[0](places, nugget)
-        offsets = self.offsets[0 if self.rows is None else self.rows[cells]]
-        index = self.facies.indices(places, offsets, nugget)
-        scores = np.empty((len(self.transforms), len(places)))
-        for position, fields in enumerate(self.scores):
-            if (own := np.flatnonzero(index == position)).size:
-                scores[:, own] = fields(places.take(own, axis=0), nugget)
+            index, scores = np.zeros(len(places), np.int64), self.scores[0](places, nugget)
+        else:
+            offsets = self.offsets[0 if self.rows is None else self.rows[cells]]
+            index = self.facies.indices(places, offsets, nugget)
+            scores = np.empty((len(self.transforms), len(places)))
+            for position, fields in enumerate(self.scores):
+                if (own := np.flatnonzero(index == position)).size:
+                    scores[:, own] = fields(places.take(own, axis=0), nugget)
+        if self.drifts:
+            self.drifts.add(scores, index, places, cells)
         return index, scores
 
 
@@ -100,9 +106,12 @@ class Conditioned:
         scores, transforms = np.empty((len(samples), len(rock.properties))), {}
         for column, (name, each) in enumerate(rock.properties.items()):
             scores[:, column] = rock.scores(name)
-            nuggets = [fields.nuggets[column] for fields in rock.free_fields]
+            spreads = np.array([own.drift.spread if own.drift else 1.0 for own in each.marginals])
+            nuggets = (spreads**2 * [free.nuggets[column] for free in rock.free_fields]).tolist()
             transforms[name] = Transform.build(each.distributions, nuggets, each.omega(omega))
-        facies, shared = None, Field((), transforms)
+        table = tuple(tuple(own.drift for own in p.marginals) for p in rock.properties.values())
+        drifts = Drifts(rock.frame, table) if any(map(any, table)) else None
+        facies, shared = None, Field((), transforms, drifts=drifts)
         if model := rock.facies:
             facies, targets = Plurigaussian(model.rule, model.variograms), model.targets
             with blaming("facies"):

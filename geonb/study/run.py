@@ -60,7 +60,9 @@ class Run:
     @cached_property
     def calibrations(self) -> dict[str, Calibration]:
         found = inputs.unpack_calibrations(self._inputs)
-        return {name: found[name] for name in self.study.properties if name in found}
+        zones = [f" in {zone}" for zone in self.study.zones] or [""]
+        titles = [name + zone for name in self.study.properties for zone in zones]
+        return {title: found[title] for title in titles if title in found}
 
     @property
     def warnings(self) -> list[str]:
@@ -69,8 +71,9 @@ class Run:
     def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
         """The active cells' sizes and stretch, as a property's calibration takes them."""
         check_choice("A calibrated property", name, self.calibrations)
-        fabric = self.calibrations[name].fabric
-        return Zoning.of(self.study).frames[0].boxes(fabric.azimuth, fabric.dip)
+        fabric, frames = self.calibrations[name].fabric, Zoning.of(self.study).frames
+        (frame, *_) = (each for each in frames if name in map(each.titled, self.study.properties))
+        return frame.boxes(fabric.azimuth, fabric.dip)
 
     @cached_property
     def simulation(self) -> Simulation:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from geonb.arrays import FloatArray, IntArray, as_points
 from geonb.errors import InputError, check_choice, check_count, noting_warnings
@@ -21,7 +22,8 @@ from geonb.study.medium import PropertyMedium, fabric_of
 from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
 from geonb.study.realization import Conditioned, Field
-from geonb.study.stated.study import Study
+from geonb.study.stated.study import Study, Unstated
+from geonb.study.unstated import warn_of_dip, warn_of_trends
 from geonb.study.zones import Zoning
 from geonb.upscaling import Calibration
 from geonb.upscaling.campaign import calibrate
@@ -46,6 +48,9 @@ class Simulation:
             self.study = self.model.as_stated(study)
             for rock in self.model.rocks:
                 rock.free_fields  # noqa: B018  # refuses correlations that cannot hold together
+                warn_of_trends(rock)
+            if isinstance(study.vertical, Unstated):
+                warn_of_dip(self.model.rocks)
             counts = np.zeros(study.grid.n_cells, np.int64)
             for rock in self.model.rocks:
                 counts[rock.frame.cells] = point_counts(rock, study.sampling)
@@ -142,14 +147,24 @@ class Simulation:
         """The facies and properties at ``(n, dim)`` ``points`` in realization ``number``.
 
         They have the support of a sample, and equal the wells' there. Without ``nugget`` it is
-        averaged out, as in the cells: that is what a fine grid's voxels should hold.
+        averaged out, as in the cells: that is what a fine grid's voxels should hold. A study
+        with zones adds the code of each point's.
         """
         points = as_points(points, dim=self.model.grid.dim)
-        (rock,), (field,) = self.model.rocks, self._fields(number)
-        cells = rock.frame.nearest_cells(points) if field.by_cell else None
-        found = field.values(rock.frame.places(points), cells, nugget)
-        columns = {"facies": np.array(rock.codes)[found.facies]} if rock.codes else {}
-        return pd.DataFrame(columns | found.values, copy=False)
+        fields, zoning = self._fields(number), self.model.zoning
+        if not zoning.zoned:
+            return _values_at(self.model.rocks[0], fields[0], points, nugget)
+        codes = zoning.codes_at(points)
+        if len(self.samples):  # a sample is of its logged zone, wherever the grid has it
+            axes = list("xyz"[: points.shape[1]])
+            distance, nearest = KDTree(self.samples[axes]).query(points, distance_upper_bound=1e-9)
+            codes[distance == 0] = self.samples["zone"].to_numpy()[nearest[distance == 0]]
+        parts = []
+        for rock, field in zip(self.model.rocks, fields, strict=True):
+            rows = np.flatnonzero(codes == rock.frame.code)
+            found = _values_at(rock, field, points[rows], nugget)
+            parts.append(found.assign(zone=rock.frame.code).set_axis(rows))
+        return pd.concat(parts).sort_index().reset_index(drop=True)
 
     def audit(self, cells: int = 96, number: int = 0, name: str | None = None) -> Audit:
         """Check a calibrated property against flow, in so many ``cells`` of realization ``number``.
@@ -163,3 +178,10 @@ class Simulation:
         check_count("cells", cells, 2)
         (averager,), (field,) = self._averagers, self._fields(number)
         return audit_cells(averager, field, name, cells, self.study.seed)
+
+
+def _values_at(rock: Rock, field: Field, points: FloatArray, nugget: bool) -> pd.DataFrame:
+    cells = rock.frame.nearest_cells(points) if field.by_cell else None
+    found = field.values(rock.frame.places(points), cells, nugget)
+    columns = {"facies": np.array(rock.codes)[found.facies]} if rock.codes else {}
+    return pd.DataFrame(columns | found.values, copy=False)

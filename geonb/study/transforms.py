@@ -37,10 +37,18 @@ class Transform:
 
     @classmethod
     def build(
-        cls, distributions: Sequence[Distribution], nuggets: Sequence[float], omega: float
+        cls,
+        distributions: Sequence[Distribution],
+        nuggets: Sequence[float],
+        omega: float,
+        scales: Sequence[tuple[float, float]] | None = None,
     ) -> "Transform":
-        """``omega`` is the exponent of the mean over the nugget."""
-        tables = [_table(*each, omega) for each in zip(distributions, nuggets, strict=True)]
+        """``omega`` is the exponent of the mean over the nugget.
+
+        With ``scales`` the tables take a unit field to scores of that mean and spread.
+        """
+        parts = zip(distributions, nuggets, scales or [(0.0, 1.0)] * len(nuggets), strict=True)
+        tables = [_table(each, nugget, omega, *scale) for each, nugget, scale in parts]
         return cls(tuple(distributions), np.array(tables), omega != 1)
 
     def __call__(self, facies: IntArray, scores: FloatArray) -> FloatArray:
@@ -61,11 +69,14 @@ class Transform:
         return values
 
 
-def _table(distribution: Distribution, nugget: float, omega: float) -> FloatArray:
+def _table(
+    distribution: Distribution, nugget: float, omega: float, mean: float, spread: float
+) -> FloatArray:
     reach = int(7 * np.sqrt(nugget) / _STEP)
     weights = np.exp(-((np.arange(-reach, reach + 1) * _STEP) ** 2) / (2 * nugget or 1))
     weights /= weights.sum()
-    values = distribution.from_scores(np.arange(-reach, _STEPS + reach + 1) * _STEP - MAX_SCORE)
+    scores = np.arange(-reach, _STEPS + reach + 1) * _STEP - MAX_SCORE
+    values = distribution.from_scores(mean + spread * scores)
     if omega == 1:
         return np.convolve(values, weights, "valid")
     logs = np.log(np.maximum(values, values[values > 0].min()))

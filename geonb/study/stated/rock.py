@@ -1,15 +1,16 @@
 """What a study states of the rock: its properties and facies, and how finely to sample them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.errors import InputError, check_choice, check_count
+from geonb.errors import InputError, check_choice, check_count, check_positive
 from geonb.facies import TruncationRule
 from geonb.geostat import Distribution, Variogram
 from geonb.geostat.scores import DISTRIBUTIONS
@@ -20,19 +21,50 @@ EXPONENTS = {"arithmetic": 1.0, "geometric": 0.0, "harmonic": -1.0}
 
 
 @dataclass(frozen=True, kw_only=True)
+class Drift:
+    """A fitted trend, as ``fitted.toml`` keeps it.
+
+    The level of a place is the sum of ``slopes`` times what each names. ``shifts`` holds the mean
+    normal score at some rising ``levels``, or for a facies the change of its log-odds; beyond them
+    it stays. Scores vary about that mean by ``spread``.
+    """
+
+    slopes: Mapping[str, float]
+    levels: Sequence[float]
+    shifts: Sequence[float]
+    spread: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_positive("spread", self.spread)
+        if not 0 < len(self.levels) == len(self.shifts) or (np.diff(self.levels) < 0).any():
+            raise InputError("levels must rise, and there must be one of `shifts` for each.")
+
+
+def _check_trend(trend: object) -> None:
+    listed = isinstance(trend, list | tuple) and all(isinstance(each, str) for each in trend)
+    if not (trend is None or listed):
+        raise InputError(f'trend must be a list of names, such as ["z"], not {trend!r}.')
+
+
+@dataclass(frozen=True, kw_only=True)
 class Statistics:
     """A property at the support of a sample. What is left out is fitted from the wells.
 
     ``distribution`` may also be the name of a kind to fit. ``variogram`` is that of the normal
-    scores, and ``correlation`` holds theirs with other properties', by name.
+    scores, and ``correlation`` holds theirs with other properties', by name. ``trend`` names what
+    the property follows: "x", "y", "z", maps, or arrays of the grid. How it does is fitted, and
+    kept as ``drift``; the variogram and the correlations are then of what the trend leaves.
     """
 
     distribution: Distribution | str | None = None
     variogram: Variogram | None = None
     correlation: Mapping[str, float] | None = None
+    trend: Sequence[str] | None = None
+    drift: Drift | None = None
 
     def __post_init__(self) -> None:
         check_types(self)
+        _check_trend(self.trend)
         if isinstance(self.distribution, str):
             check_choice("distribution", self.distribution, DISTRIBUTIONS)
         for other, value in (self.correlation or {}).items():
@@ -87,6 +119,8 @@ class Property(Statistics):
             distribution=own.distribution or self.distribution,
             variogram=own.variogram or self.variogram,
             correlation=self.correlation if own.correlation is None else own.correlation,
+            trend=self.trend if own.trend is None else own.trend,
+            drift=own.drift or (self.drift if own.trend is None else None),
         )
 
 
@@ -108,7 +142,9 @@ class Facies:
     ``proportions`` gives each code a number, a list by layer (base first) or by cell, or the name
     of an array in the grid's cell data; "by_layer" estimates a vertical curve. A ``rule`` is moved
     to meet them, and without them is kept as it is. ``variogram`` serves both fields unless there
-    is a ``second_variogram``. ``names`` translate a ``column`` of words.
+    is a ``second_variogram``. ``names`` translate a ``column`` of words. ``trend`` names what the
+    proportions follow, as in `Statistics`, and ``drift`` keeps its fit for each code. ``sweeps`` is
+    the length of the Gibbs sampler's chain.
     """
 
     column: str | None = None
@@ -121,9 +157,12 @@ class Facies:
     second_variogram: Variogram | None = None
     names: Mapping[int, str] = field(default_factory=dict)
     sweeps: int = 200
+    trend: Sequence[str] | None = None
+    drift: Mapping[int, Drift] | None = None
 
     def __post_init__(self) -> None:
         check_types(self)
+        _check_trend(self.trend)
         if isinstance(self.proportions, str):
             check_choice("proportions", self.proportions, ["by_layer"])
         check_count("sweeps", self.sweeps, 1, 1_000_000)

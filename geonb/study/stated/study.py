@@ -14,17 +14,23 @@ from geonb.errors import InputError, blaming, check_choice, check_count, suggest
 from geonb.files import refuse_existing, replacing
 from geonb.grids import Grid
 from geonb.io.text import read_text
+from geonb.limits import check_limit
 from geonb.study.stated.grid import GridKeys
 from geonb.study.stated.keys import Table, check_types, declared, key, plain, read_keys
 from geonb.study.stated.maps import Map
 from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
 from geonb.study.stated.text import FORMAT_VERSION, as_text, parse
 from geonb.study.stated.wells import Wells
+from geonb.study.stated.zone import Zone
 from geonb.upscaling import CalibrationSettings
 
 _RESERVED = {"x", "y", "z", "volume", "cell", "realization", "well", "inputs", "active"}
 _RESERVED |= {"facies", "facies_code", "facies_proportion"}
 _SUFFIX = re.compile(r"_(omega_)?(x|y|z|xy|xz|yz)$")
+
+
+class Unstated(str):
+    """A default that deserves a warning where it does not suit, unlike the same word stated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +54,10 @@ class Study:
     wells: Wells | None = None
     maps: Mapping[str, Map] = field(default_factory=dict)
     facies: Facies | None = None
+    zones: Mapping[str, Zone] = field(default_factory=dict)
     realizations: int = 10
     seed: int = 0
-    vertical: str = "elevation"
+    vertical: str = Unstated("elevation")
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     sampling: Sampling = field(default_factory=Sampling)
 
@@ -64,25 +71,37 @@ class Study:
         for name in self.properties:
             with blaming(f"properties.{name}"):
                 self._check_name(name)
-                self._check_property(name)
+                self._check_property(name, self.properties[name])
+        self._check_zones()
         if self.facies and self.facies.column and not self.wells:
             raise InputError("facies: `column` needs wells. Add them, or drop the column.")
 
     def _check_name(self, name: str) -> None:
-        # It names a folder in the store, on any system.
-        if not re.fullmatch(r'[^\s.<>:"/\\|?*\0-\x1f][^<>:"/\\|?*\0-\x1f]{0,79}(?<![\s.])', name):
-            raise InputError(
-                'a name has 1 to 80 characters, none of < > : " / \\ | ? *, and no space or dot at '
-                "either end. Rename it; `column` may be any text."
-            )
+        _check_folder_name(name, "; `column` may be any text")
         folded = name.casefold()
         others = {key.casefold(): each for key, each in self.properties.items() if key != name}
         owner = others.get(_SUFFIX.sub("", folded))
-        if folded in _RESERVED or folded in others or (owner and owner.directional):
+        taken = folded in _RESERVED or (folded == "zone" and self.zones)
+        if taken or folded in others or (owner and owner.directional):
             raise InputError("the ensemble already has a variable of this name. Rename it.")
 
-    def _check_property(self, name: str) -> None:
-        each = self.properties[name]
+    def _check_zones(self) -> None:
+        check_limit("zones", len(self.zones), "zones", "Join those whose rock is alike.")
+        if len(set(codes := self.zone_codes)) < len(codes):
+            raise InputError(f"zones: two have one code, among {codes}. Give each its own.")
+        for name, zone in self.zones.items():
+            with blaming(f"zones.{name}"):
+                _check_folder_name(name, "")
+                if sum(name.casefold() == other.casefold() for other in self.zones) > 1:
+                    raise InputError("another zone has this name. Rename one.")
+                if zone.facies and not self.facies:
+                    raise InputError("it has facies, but the study has none. Add [facies].")
+                for key_, each in zone.properties.items():
+                    check_choice("A property", key_, self.properties)
+                    with blaming(f"properties.{key_}"):
+                        self._check_property(key_, each)
+
+    def _check_property(self, name: str, each: Property) -> None:
         if each.column and not self.wells:
             raise InputError("`column` needs wells. Add them, or drop the column.")
         if each.facies and not self.facies:
@@ -96,9 +115,26 @@ class Study:
                 raise InputError(f"correlation names {other!r}, which is no other property. {hint}")
 
     @property
+    def zone_codes(self) -> list[int]:
+        """Each zone's code, in their order."""
+        zones = enumerate(self.zones.values(), 1)
+        return [number if zone.code is None else zone.code for number, zone in zones]
+
+    def rock_in(self, zone: str) -> tuple[Facies | None, Mapping[str, Property]]:
+        """The facies and the properties with the keys of a ``zone``; for "", the study's own."""
+        if not zone:
+            return self.facies, self.properties
+        own = self.zones[zone]
+        properties = {name: own.property_in(name, each) for name, each in self.properties.items()}
+        return own.facies_in(self.facies), properties
+
+    @property
     def codes(self) -> tuple[int, ...]:
-        """The facies of the rule, if there is one yet."""
-        return self.facies.rule.codes if self.facies and self.facies.rule else ()
+        """The facies of the rule, or of any zone's, if there is one yet."""
+        found = [self.rock_in(zone)[0] for zone in self.zones or [""]]
+        return tuple(
+            sorted({code for each in found if each and each.rule for code in each.rule.codes})
+        )
 
     def statistics(self) -> Iterator[tuple[int | None, dict[str, Statistics]]]:
         """Each facies' code, or None without facies, and every property's statistics there."""
@@ -120,6 +156,15 @@ class Study:
         _write(with_proportions_in_grid(self), Path(path), overwrite)
 
 
+def _check_folder_name(name: str, remark: str) -> None:
+    """It names a folder in the store, on any system."""
+    if not re.fullmatch(r'[^\s.<>:"/\\|?*\0-\x1f][^<>:"/\\|?*\0-\x1f]{0,79}(?<![\s.])', name):
+        raise InputError(
+            'a name has 1 to 80 characters, none of < > : " / \\ | ? *, and no space or dot at '
+            f"either end. Rename it{remark}."
+        )
+
+
 def from_table(table: Table, folder: Path, grid: Grid | None = None, **given: Any) -> Study:
     """The study of a parsed file. A ``grid``, and what else is ``given``, stand in for its keys."""
     keys = read_keys(Study, {key: table[key] for key in table if key not in given}, folder) | given
@@ -133,30 +178,35 @@ def as_table(study: Study, path_text: Callable[[Path], str] = str) -> Table:
     """Every value of a study, but for a grid, wells or maps that only exist in memory."""
     values = {name: getattr(study, each.name) for name, (each, _) in declared(Study).items()}
     maps = {name: each for name, each in study.maps.items() if each.file} or None
-    table = plain(values | {"grid": GridKeys.of(study.grid), "maps": maps}, path_text)
+    values |= {"grid": GridKeys.of(study.grid), "maps": maps, "zones": study.zones or None}
+    table = plain(values, path_text)
     return {"version": FORMAT_VERSION, **table}
 
 
 def with_proportions_in_grid(study: Study) -> Study:
     """Proportions by cell become arrays of the grid, as they are too many to write as text."""
-    facies, grid = study.facies, study.grid
-    if not facies or not isinstance(facies.proportions, Mapping):
-        return study
-    names = {
-        code: f"proportion_{code}"
-        for code, shares in facies.proportions.items()
-        if np.shape(shares) == (grid.n_cells,)
+    grid, arrays = study.grid, {}
+
+    def moved(facies: Facies | None, suffix: str) -> Facies | None:
+        if not facies or not isinstance(facies.proportions, Mapping):
+            return facies
+        proportions = dict(facies.proportions)
+        for code, shares in facies.proportions.items():
+            if np.shape(shares) == (grid.n_cells,):
+                proportions[code] = name = f"proportion_{code}{suffix}"
+                arrays[name] = shares
+        return replace(facies, proportions=proportions)
+
+    facies = moved(study.facies, "")
+    zones = {
+        name: replace(zone, facies=moved(zone.facies, f"_in_{name}"))
+        for name, zone in study.zones.items()
     }
-    if not names:
+    if not arrays:
         return study
-    arrays = {name: facies.proportions[code] for code, name in names.items()}
     source = {key: value for key, value in grid.source.items() if key != "study"}
-    grid = Grid.from_geometry(grid.geometry, grid.active, grid.cell_data | arrays).with_source(
-        source
-    )
-    return replace(
-        study, grid=grid, facies=replace(facies, proportions={**facies.proportions, **names})
-    )
+    grid = Grid.from_geometry(grid.geometry, grid.active, grid.cell_data | arrays)
+    return replace(study, grid=grid.with_source(source), facies=facies, zones=zones)
 
 
 def _write(study: Study, path: Path, overwrite: bool) -> None:

@@ -1,0 +1,143 @@
+"""The facies of one zone: proportions, a rule and latent variograms, where they are left out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from geonb.errors import InputError, blaming, warn
+from geonb.facies import TruncationRule
+from geonb.facies.contacts import count_contacts, infer_rule
+from geonb.facies.indicators import infer_latent_variograms
+from geonb.geostat import Spherical, Variogram
+from geonb.study.model import FaciesModel
+from geonb.study.proportions import Targets, vertical_curve
+from geonb.study.samples import Samples
+from geonb.study.stated.rock import Facies
+from geonb.study.trends import Design, check_covariates, drifted, fit_facies_trend
+
+_FEWEST = 20  # samples for the latent variograms, a trend, or a zone's own proportions
+
+
+def fit_facies(facies: Facies, samples: Samples, pool: Samples | None) -> FaciesModel:
+    """What the zone's own samples cannot tell is taken from the ``pool`` of all zones'."""
+    frame = samples.frame
+    observed = samples.values("facies") if facies.column else np.empty(0)
+    if pool and facies.column and len(observed) < _FEWEST:
+        facies = _borrowed(facies, samples, pool)
+    rule, stated = facies.rule, facies.proportions
+    listed = stated if isinstance(stated, Mapping) else np.unique(observed).astype(int).tolist()
+    codes = rule.codes if rule else tuple(sorted(listed))
+    if len(codes) < (1 if pool else 2):
+        raise InputError("there must be two facies or more. State `proportions`, or a `column`.")
+    if rule and (unnamed := rule.unnamed()):
+        raise InputError(
+            f"the rule gives the region {unnamed[0]!r} no facies. Add it to `regions`."
+        )
+    facies, targets = _targets(facies, codes, samples)
+    index, mean = np.searchsorted(codes, observed), targets.mean(frame)
+    overall = dict(zip(codes, mean.tolist(), strict=True))
+    if len(codes) == 1:  # a zone of one facies
+        anything = Variogram(Spherical(1, np.ptp(frame.grid.bounds, axis=0).tolist()))
+        return FaciesModel(facies, TruncationRule([(0, 0)], {"*": codes[0]}), (anything,), targets)
+    if rule is None and facies.column:
+        rule = infer_rule(count_contacts(samples.points, index, len(codes)), overall)
+    rule = rule or TruncationRule.thresholds({code: overall[code] for code in listed})
+    if np.abs(mean - list(rule.proportions.values())).max() > 1e-5:
+        rule = rule.solve(overall)
+
+    local = targets.table[targets.rows_of(samples)[: len(index)]]
+    if (barred := np.flatnonzero(local[np.arange(len(index)), index] == 0)).size:
+        raise InputError(
+            f"the wells have facies {codes[index[barred[0]]]} at {samples.points[barred[0]]}, "
+            "where its proportion is 0. Give it a small one."
+        )
+    models = [unit_sill(each, samples, "A facies variogram") for each in facies.variograms]
+    try:
+        if not models:
+            if len(index) < _FEWEST or np.ptp(index) == 0:
+                raise InputError(
+                    f"{len(index)} samples are too few to fit the variogram, which takes "
+                    f"{_FEWEST} and two facies. State `variogram` in [facies]."
+                )
+            trend = local if targets.vary else None
+            models = list(infer_latent_variograms(rule, samples.places, index, trend))
+    except InputError:
+        if not (pool and facies.column):
+            raise
+        models = list(fit_facies(Facies(column=facies.column), pool, None).variograms)
+        warn(
+            f"The wells cannot tell the size of the facies bodies in zone {frame.name}, so it "
+            "takes that of all zones together. If you know it, state `variogram` in "
+            f"[zones.{frame.name}.facies]."
+        )
+    return FaciesModel(facies, rule, tuple(models), targets)
+
+
+def unit_sill(model: Variogram, samples: Samples, title: str) -> Variogram:
+    with blaming("variogram"):
+        model.metric(samples.frame.grid.dim)  # refuses ranges that do not suit the grid
+    if abs(model.sill - 1) > 0.01:
+        warn(f"{title} has a sill of {model.sill:g}. It is of normal scores, so it is scaled to 1.")
+    return model if abs(model.sill - 1) < 1e-9 else model.scaled(1 / model.sill)
+
+
+def _borrowed(facies: Facies, samples: Samples, pool: Samples) -> Facies:
+    """The proportions and the rule of all zones, with the zone's few samples counted in."""
+    if facies.rule or isinstance(facies.proportions, Mapping):
+        return facies
+    codes = tuple(np.unique(pool.values("facies")).astype(int).tolist())
+    tally = _FEWEST * pool.proportions(codes) + [samples.of(code).sum() for code in codes]
+    shares = dict(zip(codes, (tally / tally.sum()).tolist(), strict=True))
+    warn(
+        f"Zone {samples.frame.name} has only {len(samples)} samples of facies, so its proportions "
+        f"lean on those of all zones together. If you know them, state `proportions` in "
+        f"[zones.{samples.frame.name}.facies]."
+    )
+    contacts = count_contacts(pool.points, pool.index(codes), len(codes))
+    rule = infer_rule(contacts, shares) if len(codes) > 1 else None
+    return replace(facies, proportions=shares, rule=rule)
+
+
+def _targets(facies: Facies, codes: tuple[int, ...], samples: Samples) -> tuple[Facies, Targets]:
+    """Each cell's proportions, and the facies with the keys that give them again."""
+    frame, proportions, drift = samples.frame, facies.proportions, facies.drift
+    if proportions is None and facies.rule:
+        proportions = facies.rule.proportions
+    elif proportions is None:
+        proportions = dict(zip(codes, samples.proportions(codes).tolist(), strict=True))
+    elif isinstance(proportions, str):
+        if not facies.column:
+            raise InputError(
+                '"by_layer" needs a `column` of facies. State the proportions instead.'
+            )
+        proportions = dict(zip(codes, vertical_curve(samples, codes).T.tolist(), strict=True))
+    targets = Targets.stated(frame.grid, proportions, codes)
+    names = [name for each in drift.values() for name in each.slopes] if drift else facies.trend
+    check_covariates(frame, names or ())
+    if facies.trend and not drift and len(codes) > 1:
+        if not facies.column:
+            raise InputError("a `trend` is fitted to samples. Give the facies a `column`.")
+        if len(samples) < _FEWEST:
+            warn(
+                f"There are {len(samples)} samples of {frame.titled('facies')}, and a trend takes "
+                f"{_FEWEST}. They have none."
+            )
+        else:
+            design = Design(facies.trend, samples, samples.of(None), samples.weights("facies"))
+            local = targets.table[targets.rows_of(samples)]
+            drifts, bias = fit_facies_trend(design, samples.index(codes), local)
+            design.warn_if_far(drifts, frame.titled("the facies"))
+            drift = dict(zip(codes, drifts, strict=True))
+            if (
+                facies.proportions is None and not facies.rule
+            ):  # the wells may lie on one side of it
+                shares = drifted(targets.table[targets.rows[frame.cells]], drifts, frame, bias)
+                mean = np.average(shares, axis=0, weights=frame.grid.volumes[frame.cells])
+                proportions = dict(zip(codes, mean.tolist(), strict=True))
+                targets = Targets.stated(frame.grid, proportions, codes)
+    if drift:
+        if set(drift) != set(codes):
+            raise InputError(f"drift must have a table for each of the facies {list(codes)}.")
+        targets = targets.with_drift([drift[code] for code in codes], frame)
+    return replace(facies, proportions=proportions, drift=drift), targets

@@ -1,0 +1,119 @@
+"""Geology that the samples or the grid show, and the study does not state."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from geonb.arrays import BoolArray, FloatArray, IntArray
+from geonb.errors import warn
+from geonb.study.model import Rock
+from geonb.study.samples import Samples
+from geonb.study.trends import covariate
+
+# The share of the variance that a line must explain. Chance alone gives much of it to x and y
+# wherever ranges are as long as the field.
+_CLEAR = {"z": 0.25, "x and y": 0.6, "map": 0.4}
+_CHANCE = {"z": 5e-3, "x and y": 1e-3, "map": 1e-3}
+_FEWEST_WELLS = 3
+
+
+def warn_of_trends(rock: Rock) -> None:
+    """Name a clear trend that the study neither states nor rules out with ``trend = []``."""
+    samples, frame = rock.samples, rock.frame
+    table = f"zones.{frame.name}." if frame.name else ""
+    for name, each in rock.properties.items():
+        stated = each.stated.trend is not None or any(own.drift for own in each.marginals)
+        if not stated and (found := _clearest(samples, rock.scores(name), _CLEAR)):
+            _warn(f"{frame.titled(name)} follows", *found, f"{table}properties.{name}")
+    facies = rock.facies
+    if facies and facies.stated.column and facies.stated.trend is None and not facies.targets.vary:
+        least = {kind: share / 2 for kind, share in _CLEAR.items()}  # an indicator is half noise
+        trends = {code: _clearest(samples, 1.0 * samples.of(code), least) for code in rock.codes}
+        if clear := {code: found for code, found in trends.items() if found}:
+            code = max(clear, key=lambda each: clear[each][1])
+            label = frame.titled(facies.stated.names.get(code, f"facies {code}"))
+            _warn(f"the share of {label} follows", *clear[code], f"{table}facies")
+
+
+def _warn(subject: str, names: list[str], share: float, table: str) -> None:
+    listed = ", ".join(f'"{name}"' for name in names)
+    warn(
+        f"In the wells {subject} {' and '.join(names)}, which explains {share:.0%} of its "
+        "variance. The study states no trend, so away from the wells it is lost. Set "
+        f"`trend = [{listed}]` in [{table}] to keep it, or `trend = []` if it is chance."
+    )
+
+
+def _clearest(
+    samples: Samples, values: FloatArray, least: dict[str, float]
+) -> tuple[list[str], float] | None:
+    rows, frame = ~np.isnan(values), samples.frame
+    if rows.sum() < 10 or not np.ptp(values[rows]):
+        return None
+    wells, values = _wells(samples, rows), values[rows]
+    candidates = [(["x", "y"], "x and y"), *(([name], "map") for name in frame.maps)]
+    found = []
+    for names, kind in candidates + [(["z"], "z")] * (frame.grid.dim == 3):
+        cells = samples.cells[rows] if kind == "map" else None
+        table = np.column_stack([covariate(frame, n, samples.places[rows], cells) for n in names])
+        if np.isfinite(table).all():
+            test = _along_wells if kind == "z" else _between_wells
+            share, chance = test(table, values, wells)
+            if share > least[kind] and chance < _CHANCE[kind]:
+                found.append((names, share))
+    return max(found, key=lambda each: each[1], default=None)
+
+
+def _wells(samples: Samples, rows: BoolArray) -> IntArray:
+    """A number for each well. Samples without a name count as one if they share a place in plan."""
+    names = samples.table["well"].to_numpy(str)[rows]
+    plan = samples.points[rows, :2] * (names == "")[:, None]
+    return np.asarray(pd.DataFrame(plan).groupby([names, 0, 1]).ngroup(), np.int64)
+
+
+def _means(values: FloatArray, wells: IntArray) -> FloatArray:
+    return np.bincount(wells, values) / np.bincount(wells)
+
+
+def _between_wells(table: FloatArray, values: FloatArray, wells: IntArray) -> tuple[float, float]:
+    """The share that a line through the wells' means explains, and the chance of so good a one."""
+    means = _means(values, wells)
+    columns = np.column_stack([_means(each, wells) for each in table.T])
+    means, columns = means - means.mean(), columns - columns.mean(axis=0)
+    if (free := len(means) - table.shape[1] - 1) < _FEWEST_WELLS:
+        return 0.0, 1.0
+    line = columns @ np.linalg.lstsq(columns, means)[0]
+    ratio = (line @ line / table.shape[1]) / max(np.sum((means - line) ** 2) / free, 1e-300)
+    return float(line.var() / values.var()), float(stats.f.sf(ratio, table.shape[1], free))
+
+
+def _along_wells(table: FloatArray, values: FloatArray, wells: IntArray) -> tuple[float, float]:
+    """The same for the slope down each well: one well's samples are no independent evidence."""
+    height = table[:, 0] - _means(table[:, 0], wells)[wells]
+    spans, products = np.bincount(wells, height**2), np.bincount(wells, height * values)
+    long = spans > 0.1 * np.median(spans[spans > 0]) if spans.any() else spans > 0
+    if long.sum() < _FEWEST_WELLS:
+        return _between_wells(table, values, wells)
+    slopes = products[long] / spans[long]
+    error = max(slopes.std(ddof=1) / np.sqrt(len(slopes)), 1e-300)
+    chance = 2 * stats.t.sf(abs(slopes.mean()) / error, len(slopes) - 1)
+    return float(slopes.mean() ** 2 * height.var() / values.var()), float(chance)
+
+
+def warn_of_dip(rocks: tuple[Rock, ...]) -> None:
+    """For a study that leaves ``vertical`` at its default, on a grid whose layers are not level."""
+    grid = rocks[0].frame.grid
+    if grid.dim == 2 or grid.lattice or grid.layer is None:
+        return
+    centres = grid.centers[grid.active][:: max(1, int(grid.active.sum()) // 5000)]
+    relief = np.ptp(np.quantile(centres[:, 2] - grid.stratigraphic(centres)[:, 2], [0.05, 0.95]))
+    models = [own.variogram for r in rocks for p in r.properties.values() for own in p.marginals]
+    models += [model for rock in rocks if rock.facies for model in rock.facies.latent]
+    ranges = [each.axis_ranges(3)[2] for m in models for each in m.structures if not each.dip]
+    if ranges and relief > max(min(ranges) / 2, grid.mean_thickness / 10):
+        warn(
+            f"The grid's layers rise and fall by {relief:.3g}, but the rock's beds are taken to be "
+            "level, so they cut across the layers and fitted ranges come out short. Set "
+            '`vertical = "stratigraphic"` if the beds follow the layers, or `vertical = '
+            '"elevation"` if they are level.'
+        )
