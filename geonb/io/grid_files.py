@@ -4,12 +4,14 @@ import re
 from pathlib import Path
 
 from geonb.grids import Grid
+from geonb.io.copying import find_file
 from geonb.io.eclipse.egrid import read_egrid
 from geonb.io.eclipse.grdecl import read_deck
 from geonb.io.eclipse.model import EclipseModel, build_corner_grid
 from geonb.io.meshes import read_mesh
 from geonb.io.modflow.binary import read_grb
 from geonb.io.modflow.discretization import build_grid
+from geonb.io.modflow.simulation import MAIN, Simulation
 from geonb.io.modflow.text import read_package
 from geonb.io.text import read_bytes
 
@@ -21,6 +23,8 @@ def read_grid(path: str | Path) -> Grid:
     Cell properties go to ``grid.cell_data``. The parts of a multiblock mesh follow one another.
     """
     path = Path(path)
+    if is_simulation(path):
+        return Simulation(path).grid
     suffix, start = path.suffix.lower(), read_bytes(path, 65536)
     if suffix == ".grb" or start.startswith(b"GRID DIS"):
         return build_grid(read_grb(path), path.name)
@@ -31,6 +35,11 @@ def read_grid(path: str | Path) -> Grid:
     if suffix in (".grdecl", ".data", ".inc") or _has_line(start, rb"(specgrid|dimens|runspec)\s"):
         return build_corner_grid(read_deck(path), path.name)
     return read_mesh(path)
+
+
+def is_simulation(path: Path) -> bool:
+    """Whether it is a MODFLOW name file, or the folder of one."""
+    return path.suffix.lower() == ".nam" or find_file(path, MAIN) is not None
 
 
 def _has_line(start: bytes, pattern: bytes) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError, warn
+from geonb.errors import InputError
 from geonb.grids import Grid
 from geonb.grids.corner_point import CornerPoint
 from geonb.io.eclipse import rock as deck_rock
@@ -25,9 +25,9 @@ from geonb.io.realizations import (
     tensors,
     write_lines,
 )
+from geonb.io.rock import in_millidarcies, per_fraction
 
 _WIDTH = 4  # values a line, which keeps it within the 132 columns that Eclipse reads
-_OBLIQUE = 0.2
 
 
 def grdecl_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
@@ -67,8 +67,8 @@ class _Deck:
         self.permeability = deck_rock.choose_permeability(directional, scalars)
         for part in self.permeability.values():
             self.others.pop(str(part.name), None)
-        self.whole = 1.0 if self.porosity is None else deck_rock.per_fraction(self.porosity)
-        self.factor = deck_rock.in_millidarcies(self.permeability["x"]) if self.permeability else 1
+        self.whole = 1.0 if self.porosity is None else per_fraction(self.porosity, "PORO")
+        self.factor = in_millidarcies(self.permeability["x"]) if self.permeability else 1
 
     def _values(self, variable: xr.DataArray, position: int) -> NDArray[Any]:
         return cell_values(variable, position, self.grid)[self.order]
@@ -92,30 +92,25 @@ class _Deck:
             values = self._values(self.porosity, position) / self.whole
             yield _note("PORO is", self.porosity.name)
             source = f"PORO of realization {position}, from {self.porosity.name!r},"
-            yield from _array("PORO", self._check(values, 1, source, remedy))
+            yield from array_lines("PORO", self._check(values, 1, source, remedy))
         if not self.permeability:
             return
         parts = self.permeability.items()
         tensor = {key: self._values(part, position).astype(float) for key, part in parts}
         if position == 0:
-            self._warn_if_oblique(tensor)
+            deck_rock.warn_if_oblique(tensor, self._directions)
         yield _note("In mD along i, j and k, from", self.permeability["x"].name)
         for axis, values in zip("XYZ", deck_rock.along_grid(tensor, self._directions), strict=True):
             source, remedy = f"PERM{axis} of realization {position}", "Use a positive distribution."
-            yield from _array(
+            yield from array_lines(
                 f"PERM{axis}", self._check(values * self.factor, 1e300, source, remedy)
-            )
-
-    def _warn_if_oblique(self, tensor: dict[str, FloatArray]) -> None:
-        if count := np.count_nonzero(deck_rock.obliquity(tensor, self._directions) > _OBLIQUE):
-            warn(
-                f"In {count:,} cells the permeability's axes are far from the grid's. PERMX, PERMY "
-                f"and PERMZ leave out terms over {_OBLIQUE:.0%} of their size; vtu keeps them."
             )
 
     def plain(self, keyword: str, variable: xr.DataArray, position: int) -> Iterator[str]:
         yield _note(f"Not a simulator's keyword. {keyword} is", variable.name)
-        yield from _array(keyword, self._values(variable, position) * 1)  # flags become numbers
+        yield from array_lines(
+            keyword, self._values(variable, position) * 1
+        )  # flags become numbers
 
     @cached_property
     def _codes(self) -> NDArray[Any]:
@@ -132,7 +127,7 @@ class _Deck:
         yield "-- For the REGIONS section. Each facies needs its own saturation table."
         yield from (f"-- SATNUM {n} is facies {code}" for n, code in enumerate(self._codes, 1))
         numbers = np.searchsorted(self._codes, self._values(facies, position)) + 1
-        yield from _array("SATNUM", np.where(self.grid.active[self.order], numbers, 1))
+        yield from array_lines("SATNUM", np.where(self.grid.active[self.order], numbers, 1))
 
 
 def _note(text: str, name: object) -> str:
@@ -140,7 +135,7 @@ def _note(text: str, name: object) -> str:
     return f"-- {text} {str(name)!a}"[:120]
 
 
-def _array(keyword: str, values: NDArray[Any]) -> Iterator[str]:
+def array_lines(keyword: str, values: NDArray[Any]) -> Iterator[str]:
     """With repeat counts. ``repr`` gives digits that read back equal."""
     yield keyword
     for part in np.array_split(values.ravel(), 1 + values.size // 2**18):
@@ -157,7 +152,7 @@ def _grid_lines(geometry: CornerPoint, active: NDArray[Any], unit: object) -> It
     yield from ("SPECGRID", f" {nx} {ny} {nz} 1 F /\n")
     if unit in LENGTHS:
         yield from ("GRIDUNIT", f" '{LENGTHS[str(unit)][0]}' /\n")
-    yield from _array("COORD", geometry.pillars * [1, 1, -1] + 0.0)
+    yield from array_lines("COORD", geometry.pillars * [1, 1, -1] + 0.0)
     sides = geometry.heights[:, :: -1 if geometry.top_first else 1].reshape(nz, ny, nx, 2, 2, 2)
-    yield from _array("ZCORN", 0.0 - sides.transpose(0, 3, 1, 4, 2, 5))
-    yield from _array("ACTNUM", active.astype(np.int64))
+    yield from array_lines("ZCORN", 0.0 - sides.transpose(0, 3, 1, 4, 2, 5))
+    yield from array_lines("ACTNUM", active.astype(np.int64))

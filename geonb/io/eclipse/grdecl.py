@@ -4,9 +4,11 @@ import os
 from pathlib import Path
 
 from geonb.errors import InputError, warn
+from geonb.io.copying import Mention
 from geonb.io.eclipse.arrays import EDITS, WHOLE, DeckArrays
 from geonb.io.eclipse.egrid import read_egrid
 from geonb.io.eclipse.model import EclipseModel
+from geonb.io.eclipse.outline import Outline
 from geonb.io.eclipse.syntax import DeckText, as_whole
 from geonb.io.text import read_bytes
 from geonb.limits import check_limit
@@ -35,8 +37,9 @@ _REFUSED = {
 }
 
 
-def read_deck(path: Path) -> EclipseModel:
-    reader = _Reader(path.parent)
+def read_deck(path: Path, outline: Outline | None = None) -> EclipseModel:
+    """Up to SOLUTION, or to the end if there is an ``outline`` to fill."""
+    reader = _Reader(path.parent, outline)
     try:
         reader.read(path)
     except InputError as error:
@@ -47,7 +50,8 @@ def read_deck(path: Path) -> EclipseModel:
 
 
 class _Reader:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, outline: Outline | None) -> None:
+        self.outline, self.to_end = outline or Outline(), outline is not None
         self.folder, self.model = folder, EclipseModel()
         self.arrays = DeckArrays(self.model)
         self.open: list[DeckText] = []
@@ -57,8 +61,11 @@ class _Reader:
     def read(self, path: Path) -> None:
         self.open.append(text := DeckText(path))
         for keyword in text.keywords():
+            if keyword in (*_SECTIONS[2:], *_ENDS) and not self.outline.grid_end:
+                self.outline.grid_end = text.path, text.line
             if keyword in _ENDS:
-                self.ended = True
+                self.ended = keyword == "END" or not self.to_end
+                self.arrays.section = keyword
             elif keyword == "INCLUDE":
                 self._include(self._named_file(keyword, text))
             elif not (self._skipped(keyword, text) or self._describes_grid(keyword, text)):
@@ -69,12 +76,14 @@ class _Reader:
 
     def _named_file(self, keyword: str, text: DeckText) -> Path:
         """Beside the first file, as simulators have it, or else beside the one that names it."""
-        name = (text.record(paths=True) or [""])[0].replace("\\", "/")
+        word = (text.record(paths=True) or [""])[0]
+        name = word.replace("\\", "/")
         name = "/".join(self.aliases.get(part, part) for part in name.split("/"))
         names = [name, f"{name}.EGRID"] if keyword == "GDFILE" else [name]
         places = [folder / each for folder in (self.folder, text.path.parent) for each in names]
         for place in places:
             if os.path.isfile(place):  # noqa: PTH113  (Path.is_file raises on an overlong name)
+                self.outline.mentions.append(Mention(text.path, text.line, word, name, place))
                 return place
         if not os.path.exists(places[0]):  # noqa: PTH110
             read_bytes(places[0], 0)  # for its message, which offers the nearest name
@@ -146,6 +155,7 @@ class _Reader:
         if keyword in _SECTIONS:
             arrays.section, arrays.box = keyword, WHOLE
             if keyword == "RUNSPEC":
+                self.model.whole = True
                 self.model.deck_unit = "meters"  # a whole deck is metric unless it says otherwise
         elif keyword in ("BOX", "ENDBOX"):
             arrays.box = arrays.box_of(text.record(), keyword) if keyword == "BOX" else WHOLE

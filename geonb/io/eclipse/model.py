@@ -35,6 +35,7 @@ class EclipseModel:
     grid_unit: str = ""
     map_unit: str = ""
     on_map: bool = False
+    whole: bool = False  # a deck from RUNSPEC on, not a part of one
 
     def set_shape(self, keyword: str, shape: tuple[int, ...]) -> None:
         if len(shape) != 3 or min(shape) < 1:

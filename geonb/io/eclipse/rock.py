@@ -1,45 +1,21 @@
-"""Which of an ensemble's properties are a deck's porosity and permeability, and in what unit."""
+"""A deck's porosity and permeability among an ensemble's properties, and along its grid."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from geonb import units
 from geonb.arrays import FloatArray
 from geonb.errors import InputError, warn
 from geonb.grids.corner_point import CornerPoint
+from geonb.io.rock import PERMEABILITY, POROSITY, chosen
 
 Tensor = Mapping[str, xr.DataArray]
-
-# The first pattern that a name matches decides; only the very first goes without saying.
-_POROSITY = ("porosity|poro", "phi[et]?|por", ".*(poro|phi).*")
-_PERMEABILITY = ("permeability|perm", "permx|k|kh|hk|(hydraulic.)?conductivity", ".*perm.*")
-_AREAS = {"md": 1.0, "millidarcy": 1.0, "d": 1e3, "darcy": 1e3, "m2": 1 / units.mD}
-_AREAS |= {"cm2": units.cm**2 / units.mD, "um2": 1e-12 / units.mD, "μm2": 1e-12 / units.mD}
-_LENGTHS = {"m": units.m, "cm": units.cm, "ft": units.ft}
-_TIMES = {"s": units.second, "h": units.hour, "d": units.day, "day": units.day}
-_WATER = 1.002 * units.cP / (998.2 * 9.80665)  # viscosity over specific weight, at 20 °C
-
-
-def _chosen(names: Iterable[str], patterns: tuple[str, ...], keyword: str) -> str | None:
-    for pattern in patterns:
-        found = [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
-        if len(found) > 1:
-            raise InputError(
-                f"Both {found[0]!r} and {found[1]!r} could be {keyword}. Name one "
-                f"{patterns[0].partition('|')[0]!r} in the study, or with ensemble.rename."
-            )
-        if found:
-            if pattern != patterns[0]:
-                warn(f"{found[0]!r} is written as {keyword}.")
-            return found[0]
-    return None
+_OBLIQUE = 0.2
 
 
 def choose_porosity(variables: Mapping[str, xr.DataArray]) -> str | None:
-    name = _chosen(variables, _POROSITY, "PORO")
+    name = chosen(variables, POROSITY, "PORO")
     if name is None:
         warn("No property is named 'porosity', so PORO is not written.")
     return name
@@ -54,7 +30,7 @@ def choose_permeability(tensors: Mapping[str, Tensor], scalars: Tensor) -> Tenso
             "PERMX and PERMY could run along i and j, or east and north. Rename them "
             "permeability_x (east), _y (north) and _z."
         )
-    name = _chosen(candidates, _PERMEABILITY, "PERMX, PERMY and PERMZ")
+    name = chosen(candidates, PERMEABILITY, "PERMX, PERMY and PERMZ")
     if name is None and len(tensors) == 1:
         name = next(iter(tensors))
         warn(f"{name!r} is written as PERMX, PERMY and PERMZ.")
@@ -69,41 +45,6 @@ def choose_permeability(tensors: Mapping[str, Tensor], scalars: Tensor) -> Tenso
     elif "z" not in tensors[name]:
         warn(f"{name!r} has no vertical component, so PERMZ is the mean of PERMX and PERMY.")
     return candidates[name]
-
-
-def _unit(variable: xr.DataArray) -> str:
-    unit = str(variable.attrs.get("units", "")).casefold().replace("²", "2")
-    return re.sub(r"[\s^*.]", "", unit).replace("darcies", "darcy").replace("darcys", "darcy")
-
-
-def per_fraction(porosity: xr.DataArray) -> float:
-    """What a porosity of 1 is in the variable's unit."""
-    if _unit(porosity) not in ("%", "percent", "pct", "pu"):
-        return 1.0
-    warn(f"{porosity.name!r} is in percent, and is divided by 100 for PORO.")
-    return 100.0
-
-
-def in_millidarcies(permeability: xr.DataArray) -> float:
-    """The size of the variable's unit."""
-    name = permeability.attrs.get("property", permeability.name)
-    unit, stated = _unit(permeability), permeability.attrs.get("units")
-    length, _, time = unit.partition("/")
-    if not unit:
-        warn(f"{name!r} has no unit, and is taken to be in mD. State its `unit` in the study.")
-        return 1.0
-    if unit in _AREAS:
-        factor, fluid = _AREAS[unit], ""
-    elif length in _LENGTHS and time in _TIMES:
-        factor, fluid = _LENGTHS[length] / _TIMES[time] * _WATER / units.mD, ", for water at 20 °C"
-    else:
-        raise InputError(
-            f"{name!r} is in {stated!r}, which cannot be converted to the mD of a deck. Use mD, D, "
-            "m2, or a hydraulic conductivity such as m/d or m/s."
-        )
-    if factor != 1:
-        warn(f"{name!r} is converted to mD: 1 {stated} is {factor:.5g} mD{fluid}.")
-    return factor
 
 
 def grid_directions(geometry: CornerPoint) -> FloatArray:
@@ -125,6 +66,14 @@ def along_grid(tensor: Mapping[str, FloatArray], directions: FloatArray) -> list
         for east, north in directions
     ]
     return [*level, tensor.get("z", (x + y) / 2)]
+
+
+def warn_if_oblique(tensor: Mapping[str, FloatArray], directions: FloatArray) -> None:
+    if count := np.count_nonzero(obliquity(tensor, directions) > _OBLIQUE):
+        warn(
+            f"In {count:,} cells the permeability's axes are far from the grid's. PERMX, PERMY "
+            f"and PERMZ leave out terms over {_OBLIQUE:.0%} of their size; vtu keeps them."
+        )
 
 
 def obliquity(tensor: Mapping[str, FloatArray], directions: FloatArray) -> FloatArray:

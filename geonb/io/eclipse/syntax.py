@@ -32,10 +32,17 @@ class DeckText:
         if "--" in self.text:
             self.text = _COMMENT.sub(r"\1", self.text)
         self.at = self.mark = 0
+        self._counted = 0, 1
+
+    @property
+    def line(self) -> int:
+        """That of ``mark``, counted on from the last time it was asked for."""
+        start, line = self._counted if self._counted[0] <= self.mark else (0, 1)
+        self._counted = self.mark, line + self.text.count("\n", start, self.mark)
+        return self._counted[1]
 
     def where(self) -> str:
-        line = self.text.count("\n", 0, self.mark) + 1
-        return f"{self.path.name}, line {line}"
+        return f"{self.path.name}, line {self.line}"
 
     def keywords(self) -> Iterator[str]:
         """The first word of each line that has not been read as data, unless it starts prose."""

@@ -100,7 +100,7 @@ def polygonal_plan(
     return Plan(vertices, offsets, np.delete(indices, ends[closed] - 1), nodes=nodes)
 
 
-def build_grid(model: Discretization, file: str) -> Grid:
+def build_grid(model: Discretization, file: str, data: dict[str, FloatArray] | None = None) -> Grid:
     """The grid in world coordinates, with what it takes to write the package again."""
     plan, layers = model.plan, model.shape[0]
     for name, values in (
@@ -119,7 +119,7 @@ def build_grid(model: Discretization, file: str) -> Grid:
             f"{file}: cell {cell} has top {top[faulty[0]]:g} and bottom {bottom[faulty[0]]:g}; "
             f"{len(faulty):,} active cells have no thickness. Mend BOTM, or set IDOMAIN to 0."
         )
-    cell_data = {"idomain": model.idomain}
+    cell_data = {"idomain": model.idomain, **(data or {})}
     nodes = {} if plan.nodes is None else {"node_x": plan.nodes[:, 0], "node_y": plan.nodes[:, 1]}
     with blaming(file):
         grid = Grid.from_polygons(

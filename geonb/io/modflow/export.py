@@ -4,16 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from geonb.arrays import IntArray
 from geonb.errors import InputError, warn
 from geonb.grids import Grid
 from geonb.io.modflow.discretization import Discretization, discretize
+from geonb.io.modflow.griddata import array_lines
 from geonb.io.modflow.principal_axes import npf_arrays
 from geonb.io.realizations import (
     Writers,
@@ -78,19 +77,6 @@ def _block(name: str, *parts: Iterable[str]) -> Iterator[str]:
     yield f"END {name}\n"
 
 
-def _array(name: str, values: NDArray[Any], layered: bool = False) -> Iterator[str]:
-    """Each row starts a line, as flopy requires. ``repr`` gives digits that read back equal."""
-    yield name + " LAYERED" * layered
-    for layer in values if layered else [values]:
-        if (layer == layer.flat[0]).all():
-            yield f"  CONSTANT {layer.item(0)!r}"
-            continue
-        yield "  INTERNAL FACTOR 1"
-        for row in np.atleast_2d(layer):
-            words = list(map(repr, row.tolist()))
-            yield from ("    " + " ".join(words[at : at + 8]) for at in range(0, len(words), 8))
-
-
 def _npf_package(
     parts: Mapping[str, xr.DataArray],
     position: int,
@@ -110,8 +96,11 @@ def _npf_package(
     yield from _block("OPTIONS")
     yield from _block(
         "GRIDDATA",
-        _array("ICELLTYPE", np.zeros(1, int)),
-        *(_array(name, v[order].reshape(model.shape), layered=True) for name, v in arrays.items()),
+        array_lines("ICELLTYPE", np.zeros(1, int)),
+        *(
+            array_lines(name, v[order].reshape(model.shape), layered=True)
+            for name, v in arrays.items()
+        ),
     )
 
 
@@ -120,14 +109,14 @@ def _grid_package(model: Discretization) -> Iterator[str]:
     options = {"LENGTH_UNITS": model.length_units, "XORIGIN": x, "YORIGIN": y}
     yield from _block("OPTIONS", _settings(options | {"ANGROT": model.rotation}))
     layers = [
-        _array("TOP", model.elevations[0].reshape(plan.shape)),
-        _array("BOTM", model.elevations[1:].reshape(model.shape), layered=True),
-        _array("IDOMAIN", model.idomain.reshape(model.shape), layered=True),
+        array_lines("TOP", model.elevations[0].reshape(plan.shape)),
+        array_lines("BOTM", model.elevations[1:].reshape(model.shape), layered=True),
+        array_lines("IDOMAIN", model.idomain.reshape(model.shape), layered=True),
     ]
     if plan.widths is not None:
         sizes = dict(zip(("NLAY", "NROW", "NCOL"), model.shape, strict=True))
         yield from _block("DIMENSIONS", _settings(sizes))
-        yield from _block("GRIDDATA", *map(_array, ("DELR", "DELC"), plan.widths), *layers)
+        yield from _block("GRIDDATA", *map(array_lines, ("DELR", "DELC"), plan.widths), *layers)
     elif plan.nodes is not None:
         sizes = {"NLAY": model.shape[0], "NCPL": model.shape[1], "NVERT": len(plan.vertices)}
         yield from _block("DIMENSIONS", _settings(sizes))

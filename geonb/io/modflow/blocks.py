@@ -1,0 +1,131 @@
+"""The syntax of any MODFLOW 6 input file: lines of words, in blocks.
+
+flopy loads a package only as part of a simulation, and allocates before anything can be checked.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from geonb.errors import InputError
+from geonb.io.copying import find_file
+from geonb.io.text import read_text
+
+_WORD = re.compile(r"""'([^']*)'|"([^"]*)"|(?:#|!|(?<!\S)//).*|([^\s,]+)""")
+_NOT_PLAIN = re.compile(r"""['"#!,/]""")
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    path: Path
+    number: int
+    words: list[str]
+
+    @property
+    def keyword(self) -> str:
+        return self.words[0].upper()
+
+    def fault(self, message: str) -> InputError:
+        return InputError(f"{self.path.name}, line {self.number}: {message}")
+
+    def word(self, index: int) -> str:
+        if index >= len(self.words):
+            raise self.fault(f"the line ends too soon, after {self.words[-1]!r}. Complete it.")
+        return self.words[index]
+
+    def real(self, index: int) -> float:
+        return self.convert(self.word(index))
+
+    def convert(self, word: str) -> float:
+        try:
+            return float(word.lower().replace("d", "e"))
+        except ValueError:
+            raise self.fault(f"expected a number, not {word[:40]!r}. Mend the line.") from None
+
+    def integer(self, index: int) -> int:
+        word = self.word(index)
+        if not re.fullmatch(r"[+-]?\d{1,15}", word):
+            raise self.fault(f"expected a whole number, not {word[:40]!r}. Mend the line.")
+        return int(word)
+
+
+def words_of(text: str) -> list[str]:
+    if not _NOT_PLAIN.search(text):
+        return text.split()
+    return ["".join(found) for found in _WORD.findall(text) if any(found)]
+
+
+def read_lines(path: Path) -> Iterator[Line]:
+    for number, text in enumerate(read_text(path).split("\n"), start=1):
+        if words := words_of(text):
+            yield Line(path, number, words)
+
+
+@dataclass(frozen=True)
+class Block:
+    name: str
+    begin: Line
+    lines: list[Line] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """One file's blocks. ``root`` is the simulation's folder, if that is known."""
+
+    path: Path
+    root: Path | None
+    found: list[Block]
+
+    def lines(self, name: str) -> list[Line]:
+        """Those of every block of this name, from another file where it says OPEN/CLOSE."""
+        lines: list[Line] = []
+        for block in self.found:
+            for line in block.lines if block.name == name else []:
+                # In GRIDDATA a later OPEN/CLOSE belongs to an array.
+                moved = name != "GRIDDATA" or line is block.lines[0]
+                if moved and line.keyword == "OPEN/CLOSE":
+                    lines += read_lines(self.named_file(line))
+                else:
+                    lines.append(line)
+        return lines
+
+    def needed(self, name: str) -> list[Line]:
+        if all(block.name != name for block in self.found):
+            raise InputError(f"{self.path.name} has no {name} block. Check that it is whole.")
+        return self.lines(name)
+
+    def named_file(self, line: Line, index: int = 1) -> Path:
+        """MODFLOW starts from the simulation's folder, which is a package's own or above it."""
+        name, folder = line.word(index), self.root or self.path.absolute().parent
+        for base in [folder] if self.root else [folder, *folder.parents[:2]]:
+            if found := find_file(base, name):
+                return found
+        raise line.fault(
+            f"cannot find {name[:200]!r} from {folder}. Copy the external files there too."
+        )
+
+
+def read_blocks(path: Path, root: Path | None = None) -> Blocks:
+    blocks: dict[tuple[str, ...], Block] = {}
+    block = None
+    for line in read_lines(path):
+        if line.keyword == "BEGIN":
+            if block:
+                raise line.fault(
+                    f"a block begins inside {block.name}. Put END {block.name} before it."
+                )
+            block = Block(line.word(1).upper(), line)
+            numbered = block.name in ("PERIOD", "SOLUTIONGROUP", "CONTINUOUS", "TIME")
+            label = (block.name, *line.words[2:] * numbered)
+            if blocks.setdefault(label, block) is not block:
+                raise line.fault(f"{block.name} is given twice. Remove one.")
+        elif line.keyword == "END":
+            if not block:
+                raise line.fault("END closes no block. Check the BEGIN line above it.")
+            block = None
+        elif block:
+            block.lines.append(line)
+    if block:
+        raise InputError(f"{path.name} ends inside its {block.name} block. Check that it is whole.")
+    return Blocks(path, root, list(blocks.values()))
