@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from geonb.arrays import IntArray
 from geonb.facies.indicators import latent_samples
 from geonb.geostat import ExperimentalVariogram, Variogram, default_variogram
 from geonb.geostat.inference import AZIMUTHS
@@ -17,11 +18,10 @@ from geonb.study.samples import Samples
 _MOST_MEMBERS = 50  # read for a pooled statistic
 
 
-def facies_proportions(run: Run) -> pd.DataFrame:
-    """Each facies' share of the volume, a row a realization."""
-    volumes, active = run.grid.volumes[run.grid.active], run.grid.active
-    members = run.ensemble["facies_proportion"]
-    rows = [volumes @ each.to_numpy()[active] / volumes.sum() for each in members]
+def facies_proportions(run: Run, cells: IntArray) -> pd.DataFrame:
+    """Each facies' share of the volume of some cells, a row a realization."""
+    volumes, members = run.grid.volumes[cells], run.ensemble["facies_proportion"]
+    rows = [volumes @ each.to_numpy()[cells] / volumes.sum() for each in members]
     return pd.DataFrame(rows, columns=members["facies_code"].to_numpy().tolist())
 
 

@@ -65,7 +65,7 @@ def _variograms(run: Run) -> Widget:
 
 
 def _rule(run: Run) -> Widget:
-    facies, bounds = run.study.facies, run.grid.bounds[:, :2]
+    facies, bounds = run.study.rock_in(next(iter(run.study.zones), ""))[0], run.grid.bounds[:, :2]
     assert facies
     spacing = np.ptp(bounds, axis=0).max() / 128
     return ThresholdEditor(

@@ -9,9 +9,10 @@ import numpy as np
 
 from geonb.arrays import FloatArray
 from geonb.axes import principal_axes
-from geonb.errors import InputError
+from geonb.errors import InputError, check_choice
 from geonb.geostat import Empirical, ExperimentalVariogram, Variogram
 from geonb.study import Run, diagnostics
+from geonb.study.model import Rock
 from geonb_widgets.plots.charts import bars, histogram
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import (
@@ -48,6 +49,7 @@ def overview(run: Run) -> Table:
         "Samples": wells,
         "Realizations": f"{study.realizations:,}, from seed {study.seed}",
         "Facies": ", ".join(facies_names(run).values()) or "none",
+        "Zones": ", ".join(study.zones) or "none",
         "Vertical coordinate": study.vertical if run.grid.dim == 3 else "none (2-D)",
     }
     averages = [
@@ -71,21 +73,35 @@ def study_text(run: Run) -> Table:
     )
 
 
-def proportions(run: Run) -> Figure:
-    """The wells' declustered proportions, the targets and the ensemble's mean."""
-    (rock,), series = run.simulation.model.rocks, {}
-    if run.study.facies and run.study.facies.column:
+def _rock(run: Run, zone: str | None) -> Rock:
+    rocks = {rock.frame.name: rock for rock in run.simulation.model.rocks}
+    if zone:
+        check_choice("zone", zone, rocks)
+    return rocks[zone] if zone else next(iter(rocks.values()))
+
+
+def proportions(run: Run, zone: str | None = None) -> Figure:
+    """The wells' declustered proportions, the targets and the ensemble's mean.
+
+    ``zone`` names the zone of the ``run`` to show; by default the first.
+    """
+    rock, series = _rock(run, zone), {}
+    if "facies" in rock.samples.table and len(rock.samples):
         series["wells, declustered"] = rock.samples.proportions(rock.codes)
     series |= {"target": rock.shares}
-    series |= {"ensemble": diagnostics.facies_proportions(run).mean().to_numpy()}
-    names = facies_names(run).values()
+    found = diagnostics.facies_proportions(run, rock.frame.cells)
+    series |= {"ensemble": found[list(rock.codes)].mean().to_numpy()}
+    names = [facies_names(run)[code] for code in rock.codes]
     shares = {key: dict(zip(names, values, strict=True)) for key, values in series.items()}
     numbers = {"Facies": list(names)} | {key: values.round(3) for key, values in series.items()}
-    return row(bars(shares, y="Share of the volume", title="Proportions"), table(numbers))
+    return row(
+        bars(shares, y="Share of the volume", title=rock.frame.titled("Proportions")),
+        table(numbers),
+    )
 
 
-def latent_fits(run: Run) -> Figure:
-    (rock,) = run.simulation.model.rocks
+def latent_fits(run: Run, zone: str | None = None) -> Figure:
+    rock = _rock(run, zone)
     if not (facies := rock.facies):
         raise InputError("The run has no facies.")
     models = (facies.variograms * 2)[: facies.rule.n_fields]
@@ -99,20 +115,21 @@ def latent_fits(run: Run) -> Figure:
         (f"Field {at + 1}", PALETTE[at], samples[at] if samples else None, model)
         for at, model in enumerate(models)
     ]
-    return row(*_variograms(fits, run.grid.dim, "Gaussian fields"), columns=2)
+    return row(*_variograms(fits, run.grid.dim, rock.frame.titled("Gaussian fields")), columns=2)
 
 
-def property_fits(run: Run, name: str) -> Figure:
+def property_fits(run: Run, name: str, zone: str | None = None) -> Figure:
     """The distribution and the variogram of normal scores, in each facies."""
     colors, names, each = (
         facies_colors(run.study.codes),
         facies_names(run),
         run.study.properties[name],
     )
-    (rock,) = run.simulation.model.rocks
+    rock = _rock(run, zone)
+    title = rock.frame.titled(name)
     evidence, levels = rock.samples, np.linspace(0.002, 0.998, 200)
     values, layers, fits = evidence.values(name), [], []
-    weights = evidence.weights(name) if each.column else values
+    weights = evidence.weights(name) if np.isfinite(values).any() else values
     for code, own in zip(rock.codes or (None,), rock.properties[name].marginals, strict=True):
         label, color = ("model", PALETTE[0]) if code is None else (plain(names[code]), colors[code])
         distribution, model = own.distribution, own.variogram
@@ -130,7 +147,7 @@ def property_fits(run: Run, name: str) -> Figure:
         hv.Overlay(layers),
         x=with_unit(run, name),
         y="Cumulative probability",
-        title=f"Distribution of {name}",
+        title=f"Distribution of {title}",
         logx=each.in_logs,
         legend="top_left" if names else None,
     )
@@ -143,8 +160,8 @@ def property_fits(run: Run, name: str) -> Figure:
         for code, own in zip(rock.codes or (None,), rock.properties[name].marginals, strict=True)
         for other, value in own.correlation.items()
     ]
-    extra = [table(correlations, title=f"Correlations of {name}")] if correlations else []
-    variograms = _variograms(fits, run.grid.dim, f"Scores of {name}")
+    extra = [table(correlations, title=f"Correlations of {title}")] if correlations else []
+    variograms = _variograms(fits, run.grid.dim, f"Scores of {title}")
     return row(*variograms, cdf, *extra, columns=2)
 
 

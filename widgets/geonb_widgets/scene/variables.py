@@ -154,4 +154,11 @@ def find_variables(
     size, power = ("cell volume", "³") if grid.dim == 3 else ("cell area", "²")
     volumes = xr.DataArray(grid.volumes, dims="cell", attrs={"units": length + power})
     found[size] = volumes, "size"
-    return {name: Variable(name, data, role, grid, facies) for name, (data, role) in found.items()}
+    variables = {}
+    for name, (data, role) in found.items():
+        if role == "zone":  # drawn as facies are, under its own names
+            zones = dict(zip(data.attrs["codes"], data.attrs["names"], strict=True))
+            variables[name] = Variable(name, data, "facies", grid, zones)
+        else:
+            variables[name] = Variable(name, data, role, grid, facies)
+    return variables
