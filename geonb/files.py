@@ -1,11 +1,20 @@
-"""Writing a file so that nothing is lost."""
+"""Writing a file so that nothing is lost, and files of plain arrays."""
 
+import shutil
 import uuid
-from collections.abc import Iterator
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from geonb.errors import InputError
+
+_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
@@ -15,12 +24,37 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
-    """A draft to write, which takes the place of ``path`` once it is whole."""
+    """A draft file or folder to write, which takes the place of ``path`` once it is whole."""
     refuse_existing(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    draft, old = (path.with_name(f".{uuid.uuid4().hex}{path.suffix}") for _ in range(2))
     try:
         yield draft
+        if draft.is_dir() and path.is_dir():  # no system replaces a full folder in one step
+            path.rename(old)
         draft.replace(path)
+        shutil.rmtree(old, ignore_errors=True)
     finally:
+        if draft.is_dir():
+            shutil.rmtree(draft)
         draft.unlink(missing_ok=True)
+
+
+def save_arrays(
+    path: Path, arrays: Mapping[str, Any], overwrite: bool = True, compress: bool = False
+) -> None:
+    """Write an ``.npz`` file, under exactly this name."""
+    with replacing(path, overwrite) as draft, draft.open("wb") as file:
+        (np.savez_compressed if compress else np.savez)(file, allow_pickle=False, **arrays)
+
+
+@contextmanager
+def saved_arrays(path: Path, kind: str, advice: str = "") -> Iterator[dict[str, NDArray[Any]]]:
+    """The arrays of an ``.npz`` file. A failure to read or use them says it is not ``kind``."""
+    try:
+        with path.open("rb") as file:
+            arrays = dict(np.load(file, allow_pickle=False))
+        yield arrays
+    except (*_DAMAGE, KeyError, TypeError, ValueError) as error:
+        reason = str(error).rstrip(".")
+        raise InputError(f"{path} is not {kind}: {reason}. {advice}".strip()) from None

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from geonb.arrays import FloatArray
 from geonb.assimilation.members import Failure, Forecast, ForwardModel, Guarded
 from geonb.errors import InputError
-from geonb.files import replacing
+from geonb.files import save_arrays, saved_arrays
 from geonb.flow.flood.observations import Observations
 
 FORMAT_VERSION = 1
@@ -59,18 +58,13 @@ class Checkpoint:
         if not self.path.exists():
             self._check_writable(self.path)
             return None
-        try:
-            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-                arrays = dict(file)
+        kind = "a history-matching checkpoint"
+        with saved_arrays(self.path, kind, "Choose another path.") as arrays:
             version, fingerprint = int(arrays.pop("format_version")), str(arrays.pop("fingerprint"))
             failures = dict(
                 zip(arrays.pop("failed").tolist(), arrays.pop("why").tolist(), strict=True)
             )
             self.probe.update({name: arrays.pop(name) for name in ("probe", "probe_values")})
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-            raise InputError(
-                f"{self.path} is not a history-matching checkpoint. Choose another path."
-            ) from None
         if version != FORMAT_VERSION:
             raise InputError(
                 f"{self.path} has format {version}, not {FORMAT_VERSION}. Update geonb."
@@ -98,9 +92,7 @@ class Checkpoint:
             "failed": np.array(list(failures), np.int64),
             "why": np.array(list(failures.values()), str),
         }
-        about |= arrays | self.probe
-        with replacing(self.path) as draft, draft.open("wb") as stream:
-            np.savez(stream, **about)
+        save_arrays(self.path, about | arrays | self.probe)
 
     def _check_model(self) -> None:
         seen = self.forecast.observations

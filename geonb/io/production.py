@@ -11,14 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geonb import units as si
 from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, blaming, check_choice, suggestion, warn
 from geonb.flow.flood.observations import Observations
 from geonb.flow.flood.waterflood import QUANTITIES
 from geonb.io.tables.columns import locate_row, numeric_column, text_column
-from geonb.io.tables.notation import by_spelling
 from geonb.io.tables.reading import read_table
+from geonb.io.unit_names import FRACTIONS, PRESSURES, RATES, TIMES
 
 _COLUMNS = ("time", "well", "quantity", "value", "error", "unit")
 _SPELLINGS = {
@@ -31,18 +30,7 @@ _SPELLINGS = {
 }
 _QUANTITY = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 
-_TIMES = by_spelling(
-    {"s sec second seconds": 1, "min minute minutes": si.minute, "h hr hour hours": si.hour}
-    | {"d day days": si.day, "yr year years": si.year}
-)
-_VOLUMES = by_spelling({"m3 m³ m^3 sm3 sm³": 1, "l litre": si.litre, "bbl stb": si.bbl})
-_PRESSURES = by_spelling(
-    {"pa": 1, "kpa": si.kPa, "mpa": si.MPa, "bar bara barsa": si.bar, "psi psia": si.psi}
-    | {"atm": si.atm, "kgf/cm2 kgf/cm²": si.kgf_per_cm2}
-)
-_RATES = {f"{v}/{t}": _VOLUMES[v] / _TIMES[t] for v in _VOLUMES for t in _TIMES}
-_FRACTIONS = by_spelling({"fraction frac v/v - 1": 1, "% percent": 0.01})
-_UNITS = {"time": _TIMES, "pressure": _PRESSURES, "rate": _RATES, "fraction": _FRACTIONS}
+_UNITS = {"time": TIMES, "pressure": PRESSURES, "rate": RATES, "fraction": FRACTIONS}
 _EXAMPLES = {"time": "day", "pressure": "bar", "rate": "m3/day", "fraction": "%"}
 
 

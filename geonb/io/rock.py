@@ -11,6 +11,7 @@ from geonb import units
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError, warn
 from geonb.io.realizations import cell_variables, is_exponent, tensors
+from geonb.io.unit_names import FRACTIONS, LENGTHS_AND_TIMES, MILLIDARCIES
 
 # The first pattern that a name matches decides; only the very first goes without saying.
 POROSITY = ("porosity|poro", "phi[et]?|por", ".*(poro|phi).*")
@@ -23,18 +24,6 @@ _VERTICAL = ("kv|vk|kz|k33|permz|vertical.(permeability|(hydraulic.)?conductivit
 LENGTHS = {"meters": ("m", units.m), "feet": ("ft", units.ft), "centimeters": ("cm", units.cm)}
 TIMES = {"seconds": ("s", units.second), "minutes": ("min", units.minute)}
 TIMES |= {"hours": ("h", units.hour), "days": ("d", units.day), "years": ("yr", units.year)}
-_SPELLINGS = {
-    "meters": "m|met(er|re)s?",
-    "feet": "ft|feet|foot",
-    "centimeters": "cm|centimet(er|re)s?",
-    "seconds": "s|secs?|seconds?",
-    "minutes": "mins?|minutes?",
-    "hours": "h|hrs?|hours?",
-    "days": "d|days?",
-    "years": "a|y|yrs?|years?",
-}
-_AREAS = {"md": 1.0, "millidarcy": 1.0, "d": 1e3, "darcy": 1e3, "m2": 1 / units.mD}
-_AREAS |= {"cm2": units.cm**2 / units.mD, "um2": 1e-12 / units.mD, "μm2": 1e-12 / units.mD}
 _WATER = 1.002 * units.cP / (998.2 * 9.80665)  # viscosity over specific weight, at 20 °C
 
 
@@ -140,8 +129,10 @@ def _unit(variable: xr.DataArray) -> str:
     return re.sub(r"[\s^*.]", "", unit).replace("darcies", "darcy").replace("darcys", "darcy")
 
 
-def _spelled(word: str, among: Iterable[str]) -> str | None:
-    return next((name for name in among if re.fullmatch(_SPELLINGS[name], word)), None)
+def _spelled(word: str, among: Mapping[str, tuple[str, float]]) -> str | None:
+    return next(
+        (name for name, (_, size) in among.items() if size == LENGTHS_AND_TIMES.get(word)), None
+    )
 
 
 def _speed(variable: xr.DataArray) -> tuple[str, str] | None:
@@ -157,7 +148,7 @@ def _name(variable: xr.DataArray) -> str:
 
 def per_fraction(variable: xr.DataArray, keyword: str) -> float:
     """What a share of 1 is in the variable's unit."""
-    if _unit(variable) not in ("%", "percent", "pct", "pu"):
+    if FRACTIONS.get(_unit(variable), 1) == 1:
         return 1.0
     warn(f"{variable.name!r} is in percent, and is divided by 100 for {keyword}.")
     return 100.0
@@ -169,8 +160,8 @@ def in_millidarcies(permeability: xr.DataArray) -> float:
     if not unit:
         warn(f"{name} has no unit, and is taken to be in mD. State its `unit` in the study.")
         return 1.0
-    if unit in _AREAS:
-        factor, fluid = _AREAS[unit], ""
+    if unit in MILLIDARCIES:
+        factor, fluid = MILLIDARCIES[unit], ""
     elif speed := _speed(permeability):
         factor = LENGTHS[speed[0]][1] / TIMES[speed[1]][1] * _WATER / units.mD
         fluid = ", for water at 20 °C"
@@ -186,7 +177,7 @@ def in_millidarcies(permeability: xr.DataArray) -> float:
 
 def is_permeability(variable: xr.DataArray) -> bool:
     """Whether its unit is an area, such as mD."""
-    return _unit(variable) in _AREAS
+    return _unit(variable) in MILLIDARCIES
 
 
 def in_model_units(conductivity: xr.DataArray, length: str, time: str) -> float:
@@ -205,7 +196,7 @@ def in_model_units(conductivity: xr.DataArray, length: str, time: str) -> float:
             time if time in TIMES else speed[1],
         )
         size, fluid = LENGTHS[speed[0]][1] / TIMES[speed[1]][1], ""
-    elif unit not in _AREAS:
+    elif unit not in MILLIDARCIES:
         raise InputError(
             f"{name} is in {stated!r}, which cannot be converted to MODFLOW's K. Use a hydraulic "
             "conductivity such as m/d, ft/d or m/s, or a permeability in mD, D or m2."
@@ -216,7 +207,7 @@ def in_model_units(conductivity: xr.DataArray, length: str, time: str) -> float:
             "Add that to the OPTIONS of its DIS or TDIS file."
         )
     else:
-        size, fluid = _AREAS[unit] * units.mD / _WATER, ", for water at 20 °C"
+        size, fluid = MILLIDARCIES[unit] * units.mD / _WATER, ", for water at 20 °C"
     factor = size / (LENGTHS[length][1] / TIMES[time][1])
     target = f"{LENGTHS[length][0]}/{TIMES[time][0]}"
     if lacking:

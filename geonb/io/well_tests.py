@@ -10,34 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geonb import units
 from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, check_count, check_positive, suggestion, warn
 from geonb.io.tables.columns import column_label, locate_row, numeric_column
-from geonb.io.tables.notation import by_spelling
 from geonb.io.tables.reading import read_table
+from geonb.io.unit_names import GAUGE_PRESSURES, LENGTHS, PRESSURES, TIMES
 from geonb.welltest.transient import Transient
 
-_TIME_UNITS = by_spelling(
-    {
-        "s sec secs second seconds": units.second,
-        "min mins minute minutes": units.minute,
-        "h hr hrs hour hours": units.hour,
-        "d day days": units.day,
-    }
-)
-_PRESSURE_UNITS = by_spelling(
-    {
-        "pa": units.Pa,
-        "kpa": units.kPa,
-        "mpa": units.MPa,
-        "bar bara barg bars": units.bar,
-        "psi psia psig": units.psi,
-        "atm": units.atm,
-        "kgf/cm2 kgf/cm² kg/cm2 kg/cm²": units.kgf_per_cm2,
-    }
-)
-_HEAD_UNITS = {"m": units.m, "cm": units.cm, "ft": units.ft}
 _TIME_NAME = re.compile(r"(?i)^\W*(t|dt|Δt|hours?|days?)(\b|_)|time|elapsed")
 _PRESSURE_NAME = re.compile(r"(?i)^\W*(p|dp|Δp|pwf|pws|bhp|s)(\b|_)|press|head|drawdown|level")
 
@@ -86,8 +65,8 @@ def read_well_test(
     if dropped := len(table) - len(rows):
         warn(f"{file}: {dropped:,} rows lack a time or a pressure, and were left out.")
     _check_order(table, time, clock, rows)
-    times = clock[rows] * _unit(table, time, time_unit, "time_unit", _TIME_UNITS) - start
-    sizes = _PRESSURE_UNITS | _HEAD_UNITS
+    times = clock[rows] * _unit(table, time, time_unit, "time_unit", TIMES) - start
+    sizes = PRESSURES | GAUGE_PRESSURES | LENGTHS
     pressures = readings[rows] * _unit(table, pressure, pressure_unit, "pressure_unit", sizes)
     after = times > 1e-12 * abs(start)
     if after.sum() < 3:
@@ -154,11 +133,7 @@ def _unit(
         given = sizes[given.casefold()]
     check_positive(key, given)
     # A head is turned into a pressure by giving the weight of its column of water.
-    if (
-        stated
-        and stated not in _HEAD_UNITS
-        and not math.isclose(given, sizes[stated], rel_tol=1e-3)
-    ):
+    if stated and stated not in LENGTHS and not math.isclose(given, sizes[stated], rel_tol=1e-3):
         warn(f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed.")
     return given
 

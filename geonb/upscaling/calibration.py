@@ -1,7 +1,6 @@
 """A finished calibration: its experiments, its surface, and its stored form."""
 
 import json
-import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.errors import InputError
-from geonb.files import replacing
+from geonb.files import save_arrays, saved_arrays
 from geonb.upscaling.blocks import CalibrationSettings, Fabric
 from geonb.upscaling.experiment import Experiment
 from geonb.upscaling.power import log_power_means
@@ -159,21 +158,9 @@ class Calibration:
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write an ``.npz`` file of plain arrays."""
-        with replacing(Path(path), overwrite) as draft, draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **self.to_arrays())
+        save_arrays(Path(path), self.to_arrays(), overwrite)
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
-        try:
-            with Path(path).open("rb") as file:
-                return cls.from_arrays(dict(np.load(file, allow_pickle=False)))
-        except (
-            OSError,
-            EOFError,
-            ValueError,
-            KeyError,
-            TypeError,
-            RuntimeError,
-            zipfile.BadZipFile,
-        ) as error:
-            raise InputError(f"{path} is not a readable calibration: {error}") from None
+        with saved_arrays(Path(path), "a readable calibration") as arrays:
+            return cls.from_arrays(arrays)

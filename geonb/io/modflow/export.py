@@ -24,6 +24,7 @@ from geonb.io.realizations import (
     tensors,
     write_lines,
 )
+from geonb.io.unit_names import MILLIDARCIES
 
 _CONDUCTIVITY_NAMES = ("k", "hk", "conductivity", "hydraulic_conductivity", "permeability")
 
@@ -62,7 +63,7 @@ def _check_conductivities(conductivities: Mapping[str, Mapping[str, xr.DataArray
         )
     for name, parts in conductivities.items():
         unit = str(parts["x"].attrs.get("units", ""))
-        if unit.casefold() in ("md", "d", "m2", "m^2", "m²") or "darc" in unit.casefold():
+        if unit.casefold() in (*MILLIDARCIES, "m^2", "m²") or "darc" in unit.casefold():
             warn(
                 f"{name} is in {unit} and is written unconverted, but MODFLOW's K is a hydraulic "
                 "conductivity. For water at 20 °C, 1 mD is about 8.3e-4 m/d: set FACTOR in the "

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -21,15 +21,6 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,]
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _TO_PYTHON = str.maketrans("dD,", "ee.")
-
-
-def by_spelling(sizes: Mapping[str, float]) -> dict[str, float]:
-    """Each unit's size under every one of its names.
-
-    >>> by_spelling({"h hour": 3600.0})
-    {'h': 3600.0, 'hour': 3600.0}
-    """
-    return {name: size for names, size in sizes.items() for name in names.split()}
 
 
 def _tidy(text: str) -> str:

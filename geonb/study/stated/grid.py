@@ -1,6 +1,5 @@
 """The ``[grid]`` table of a study file, and the grid that it describes."""
 
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import shapely
 
 from geonb.arrays import FloatArray
 from geonb.errors import InputError, blaming, warn
+from geonb.files import saved_arrays
 from geonb.grids import Grid
 from geonb.grids.surfaces import Surface
 from geonb.io import read_grid
@@ -96,11 +96,8 @@ class GridKeys:
 
 
 def _saved(path: Path) -> Grid:
-    try:
-        with path.open("rb") as file:
-            return Grid.from_arrays(dict(np.load(file, allow_pickle=False)))
-    except (OSError, EOFError, ValueError, TypeError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is not a grid that Study.save wrote: {error}") from None
+    with saved_arrays(path, "a grid that Study.save wrote") as arrays:
+        return Grid.from_arrays(arrays)
 
 
 def _prisms(kind: str, section: Prisms, wells: Wells | None) -> Grid:

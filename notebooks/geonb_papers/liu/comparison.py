@@ -1,7 +1,6 @@
 """Methods side by side on a case with a known truth (Liu 2005, chapter 9)."""
 
 import json
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -16,7 +15,7 @@ from geonb.assimilation.match import Match
 from geonb.assimilation.methods import enkf, es_mda, predict
 from geonb.errors import check_count
 from geonb.fields.streams import Seed, substream
-from geonb.files import refuse_existing
+from geonb.files import replacing
 from geonb.grids.ensemble import as_ensemble
 from geonb.units import day, ft
 from geonb_papers.liu.cases import Case, five_spot
@@ -127,18 +126,13 @@ def save_facies(path: str | Path, case: Case, prior: FloatArray, match: Match) -
     ``prior`` is the ensemble that ``match`` began with. Only an earlier such store is replaced.
     """
     path = Path(path)
-    refuse_existing(path, overwrite=_is_store(path))
     maps = {"prior_facies": prior[match.members], "facies": match.parameters}
     codes = {name: case.prior.facies(members).astype(np.int16) for name, members in maps.items()}
     saved = as_ensemble(case.flood.grid, codes).assign_attrs(_STORE)
     saved["true_facies"] = "cell", case.prior.facies(case.truth).astype(np.int16)
     saved["objective"] = "realization", match.objective
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-        saved.to_zarr(Path(folder, "new"), zarr_format=2, consolidated=True)
-        if path.exists():
-            path.rename(Path(folder, "old"))
-        Path(folder, "new").rename(path)
+    with replacing(path, overwrite=_is_store(path)) as draft:
+        saved.to_zarr(draft, zarr_format=2, consolidated=True)
 
 
 def _is_store(path: Path) -> bool:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ import xarray as xr
 from geonb import units
 from geonb.arrays import FloatArray
 from geonb.errors import InputError
-from geonb.files import replacing
+from geonb.files import save_arrays, saved_arrays
 from geonb.flow import Connections, Well, connect, steady_flow, tracer_test
 from geonb.grids import Grid
 from geonb.study import Simulation
@@ -84,8 +83,7 @@ class TracerTrial:
             path = Path(folder) / f"tracer-{number}-{key}.npz"
             if (kept := _read(path)) is None:
                 kept = self._run(connections, rock, number)
-                with replacing(path) as draft:
-                    np.savez_compressed(draft, allow_pickle=False, version=_FORMAT_VERSION, **kept)
+                save_arrays(path, {"version": _FORMAT_VERSION, **kept}, compress=True)
             return kept
 
         return self._ensemble(simulation, run)
@@ -169,8 +167,8 @@ def _check_names(simulation: Simulation) -> None:
 def _read(path: Path) -> dict[str, FloatArray] | None:
     """A kept realization, or None if it is absent, damaged or of another format."""
     try:
-        with path.open("rb") as file, np.load(file) as kept:
+        with saved_arrays(path, "a kept realization") as kept:
             current = kept["version"] == _FORMAT_VERSION
             return {name: kept[name] for name in _DIMS} if current else None
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+    except InputError:
         return None
