@@ -8,7 +8,9 @@ preconditioner becomes ``I + Z inv(C) Z'`` for the columns' matrix ``C``.
 
 from typing import Any, NamedTuple
 
-from geonb.arrays import FloatArray
+import numpy as np
+
+from geonb.arrays import BoolArray, FloatArray
 from geonb.jit import kernel
 from geonb.upscaling.solver.faces import Faces
 from geonb.upscaling.solver.lanes import load, multiply_add, store, zeros
@@ -27,11 +29,11 @@ class Columns(NamedTuple):
     values: FloatArray  # for each column, and a band's worth of zeros
 
 
-def suits(shape: tuple[int, ...], spacing: FloatArray) -> bool:
-    """Whether horizontal flow through a sealed block of this shape gains from the level."""
+def suits(shape: tuple[int, ...], spacing: FloatArray) -> BoolArray:
+    """Whether horizontal flow through sealed blocks of ``(..., dim)`` spacings gains from it."""
     if len(shape) != 3 or shape[1] > _WIDEST * shape[2]:
-        return False
-    return bool(shape[2] * spacing[2] <= _TALLEST * spacing[:2].min())
+        return np.zeros(spacing.shape[:-1], bool)
+    return np.asarray(shape[2] * spacing[..., 2] <= _TALLEST * spacing[..., :2].min(axis=-1))
 
 
 def allocate(shape: tuple[int, ...] | None, width: int) -> Columns:

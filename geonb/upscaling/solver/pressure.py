@@ -20,10 +20,9 @@ BOUNDARIES = ("confined", "linear", "periodic")
 
 # Larger blocks are solved one at a time: a full set of lanes takes 500 bytes a voxel and thread.
 _LANE_VOXELS = 250_000
-_ITERATIONS = 50_000
-_SLACK = (
-    0.4  # beside the columns' level: an incomplete factor that moves little fill to the diagonal
-)
+ITERATIONS = 50_000
+# Beside the columns' level: an incomplete factor that moves little fill to the diagonal.
+COLUMN_SLACK = 0.4
 
 
 def upscale(
@@ -164,7 +163,7 @@ class _Problem:
                 experiments.append((axis, faces))
         width = lanes.WIDTH if voxels <= _LANE_VOXELS else 1
 
-        thin = self.boundary == "confined" and columns.suits(self.shape, self.spacing)
+        thin = self.boundary == "confined" and bool(columns.suits(self.shape, self.spacing))
 
         # The periodic anchor lies on an axis of its own, and needs a size there.
         sizes = np.append(self.spacing, self.spacing.min())
@@ -173,7 +172,7 @@ class _Problem:
             FACE_MEANS.index(self.face_mean),
             self.tolerance,
             self.cross_terms,
-            _ITERATIONS,
+            ITERATIONS,
         )
 
         def solve(start: int, stop: int) -> None:
@@ -209,7 +208,7 @@ def _flow(
         for voxel in range(voxels):
             k[voxel, lane] = blocks[lane, voxel] / largest[lane]
     sweeps.assemble(faces, work, sizes, face_mean)
-    sweeps.factorise(faces, work, _SLACK if level.height else voxels ** (-1 / dim))
+    sweeps.factorise(faces, work, COLUMN_SLACK if level.height else voxels ** (-1 / dim))
     if level.height:
         columns.factorise(faces, level, work.conductance, work.scale, work.carry)
     sweeps.solve(faces, work, level, direction, tolerance, cross_terms, limit, totals)

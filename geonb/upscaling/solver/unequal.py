@@ -1,0 +1,112 @@
+"""Confined flow through many small boxes that share a count of voxels, but not a size.
+
+In units of voxels all boxes are alike, and a box's size only weighs its faces along each axis. So
+any four share the solver's lanes.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from geonb.arrays import BoolArray, FloatArray, IntArray
+from geonb.jit import kernel
+from geonb.upscaling.solver import columns, lanes, sweeps
+from geonb.upscaling.solver.faces import Faces, experiment_faces, inner_faces
+from geonb.upscaling.solver.lanes import WIDTH, load, store
+from geonb.upscaling.solver.pressure import COLUMN_SLACK, ITERATIONS
+
+
+def confined(
+    k: FloatArray, sizes: FloatArray, tolerance: float, wanted: BoolArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """The diagonal of `upscale` for ``(m, *shape)`` boxes of ``(m, dim)`` sizes, in this thread.
+
+    Also gives the log-ratio of Cardwell and Parsons' bounds. Where that is within ``tolerance``,
+    as in layers, or a term is not ``wanted``, their geometric mean stands for the solution.
+    NaN marks a flow that did not converge.
+    """
+    shape, voxels = k.shape[1:], math.prod(k.shape[1:])
+    low, high = np.empty((2, len(k), 3))
+    _bounds(k.reshape(len(k), *shape, *[1] * (3 - len(shape))), low, high)
+    low, high = low[:, : len(shape)], high[:, : len(shape)]
+    found, gaps = np.sqrt(low) * np.sqrt(high), np.log(high / low)
+    open_ = gaps > 2 * tolerance if wanted is None else wanted & (gaps > 2 * tolerance)
+    spacing = sizes / shape
+    weights, thin = (spacing.min(axis=1, keepdims=True) / spacing) ** 2, columns.suits(shape, spacing)
+    work = sweeps.workspace(max(len(each.low) for each in _faces(shape)), voxels, WIDTH)
+    for levelled in (False, True):
+        level = columns.allocate(shape if levelled and thin.any() else None, WIDTH)
+        slack = COLUMN_SLACK if levelled else voxels ** (-1 / len(shape))
+        for axis, faces in enumerate(_faces(shape)):
+            if (rows := np.flatnonzero(open_[:, axis] & ((thin & (axis < 2)) == levelled))).size:
+                _flows(
+                    k.reshape(-1, voxels), weights, rows, faces, work, level, axis, slack,
+                    tolerance, lanes.zeros(len(shape) + 1, WIDTH), found,
+                )  # fmt: skip
+    return found.clip(low, high), gaps
+
+
+@lru_cache(64)
+def _faces(shape: tuple[int, ...]) -> list[Faces]:
+    unit = np.ones(len(shape))
+    inner = inner_faces(shape, unit, periodic=False)
+    return [experiment_faces(inner, shape, unit, "confined", axis) for axis in range(len(shape))]
+
+
+@kernel
+def _bounds(k: FloatArray, low: FloatArray, high: FloatArray) -> None:
+    """`cardwell_parsons_bounds`, in one pass over each box."""
+    count, nx, ny, nz = k.shape
+    slices = np.empty(nx), np.empty(ny), np.empty(nz)
+    rows = np.empty(ny * nz), np.empty(nx * nz), np.empty(nx * ny)
+    for box in range(count):
+        for axis in range(3):
+            slices[axis][:], rows[axis][:] = 0.0, 0.0
+        for i in range(nx):
+            for j in range(ny):
+                total = resistance = 0.0
+                for n in range(nz):
+                    value = k[box, i, j, n]
+                    total, resistance = total + value, resistance + 1 / value
+                    slices[2][n] += value
+                    rows[0][j * nz + n] += 1 / value
+                    rows[1][i * nz + n] += 1 / value
+                slices[0][i] += total
+                slices[1][j] += total
+                rows[2][i * ny + j] = resistance
+        for axis in range(3):
+            parallel = series = 0.0
+            for each in rows[axis]:
+                parallel += 1 / each
+            for each in slices[axis]:
+                series += 1 / each
+            aspect = len(slices[axis]) / len(rows[axis])
+            low[box, axis], high[box, axis] = aspect * parallel, aspect / series
+
+
+@kernel
+def _flows(
+    blocks: FloatArray, weights: FloatArray, rows: IntArray, faces: Faces, work: sweeps.Workspace,
+    level: columns.Columns, direction: int, slack: float, tolerance: float, totals: FloatArray,
+    found: FloatArray,
+) -> None:  # fmt: skip
+    voxels, dim = blocks.shape[1], weights.shape[1]
+    unit, weight, largest = np.ones(dim), np.ones((dim, WIDTH)), np.ones(WIDTH)
+    for first in range(0, len(rows), WIDTH):
+        for lane in range(WIDTH):
+            row = rows[min(first + lane, len(rows) - 1)]
+            weight[:, lane], largest[lane] = weights[row], blocks[row].max()
+            for voxel in range(voxels):
+                work.k[voxel, lane] = blocks[row, voxel] / largest[lane]
+        sweeps.assemble(faces, work, unit, 0)
+        for face in range(len(faces.low)):
+            scaled = load(work.conductance, face) * load(weight, faces.axis[face])
+            store(work.conductance, face, scaled)
+        sweeps.factorise(faces, work, slack)
+        if level.height:
+            columns.factorise(faces, level, work.conductance, work.scale, work.carry)
+        sweeps.solve(faces, work, level, direction, tolerance, False, ITERATIONS, totals)
+        for lane in range(min(WIDTH, len(rows) - first)):
+            energy = totals[direction, lane] / weight[direction, lane]
+            found[rows[first + lane], direction] = energy / voxels * largest[lane]
