@@ -38,11 +38,15 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """A property in some cells. With a ``fabric`` there is a column for each of its axes."""
+    """A property in some cells. With a ``fabric`` there is a column for each of its axes.
+
+    Where cells have ``axes`` of their own, ``(cells, dim, dim)``, the columns lie along those.
+    """
 
     values: FloatArray
     fabric: Fabric | None = None
     exponents: FloatArray | None = None
+    axes: FloatArray | None = None
 
 
 class Average(Protocol):
@@ -129,6 +133,9 @@ class Averager:
 
 
 def _joined(parts: list[Averaged]) -> Averaged:
-    exponents = [each.exponents for each in parts if each.exponents is not None]
-    values = np.concatenate([each.values for each in parts])
-    return Averaged(values, parts[0].fabric, np.concatenate(exponents) if exponents else None)
+    arrays = {
+        name: np.concatenate([getattr(each, name) for each in parts])
+        for name in ("values", "exponents", "axes")
+        if getattr(parts[0], name) is not None
+    }
+    return Averaged(fabric=parts[0].fabric, **arrays)

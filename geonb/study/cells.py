@@ -58,7 +58,7 @@ def _of_property(name: str, unit: str, averaged: Averaged) -> Iterator[_Variable
     if fabric is None:
         yield name, averaged.values, about | {"role": "value"}
         return
-    for component, column in _tensor(averaged.values, fabric).items():
+    for component, column in _tensor(averaged.values, fabric, averaged.axes).items():
         yield f"{name}_{component}", column, about | {"role": "tensor", "component": component}
     if averaged.exponents is not None:
         for component, axis, column in zip("xyz", _AXES, averaged.exponents.T, strict=False):
@@ -67,13 +67,17 @@ def _of_property(name: str, unit: str, averaged: Averaged) -> Iterator[_Variable
             yield f"{name}_omega_{component}", column, exponent
 
 
-def _tensor(principal: FloatArray, fabric: Fabric) -> dict[str, FloatArray]:
-    """East, north and up components, from those along the fabric (Mourlanette 2020, 9.2.6)."""
+def _tensor(principal: FloatArray, fabric: Fabric, own: FloatArray | None) -> dict[str, FloatArray]:
+    """East, north and up components, from those along the fabric or the cells' ``own`` axes.
+
+    See Mourlanette (2020), section 9.2.6.
+    """
     names = list("xyz"[: principal.shape[1]])
-    if not fabric.rotated:
+    if not fabric.rotated and own is None:
         return dict(zip(names, principal.T, strict=True))
-    names += ["xy", "xz", "yz"] if fabric.dip else ["xy"]
-    axes = dict(zip("xyz", fabric.axes.T, strict=False))
+    if fabric.rotated:
+        names += ["xy", "xz", "yz"] if fabric.dip else ["xy"]
+    axes = dict(zip("xyz", np.moveaxis(fabric.axes if own is None else own, -1, 0), strict=False))
     return {name: (principal * (axes[name[0]] * axes[name[-1]])).sum(axis=1) for name in names}
 
 

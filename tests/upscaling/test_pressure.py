@@ -191,7 +191,7 @@ def test_bad_arguments_are_refused(change, message):
 
 
 def test_a_block_that_does_not_converge_is_named(monkeypatch):
-    monkeypatch.setattr(pressure, "_ITERATIONS", 3)
+    monkeypatch.setattr(pressure, "ITERATIONS", 3)
     k = np.stack([np.ones((8, 8, 8)), np.exp(3 * gaussian((8, 8, 8)))])
     with pytest.raises(InputError, match=r"k\[1\] did not converge"):
         upscale(k, (1, 1, 1))
