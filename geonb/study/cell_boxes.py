@@ -5,12 +5,14 @@ with that, and takes a parallelepiped with its own moments. Where no such shape 
 wedge or a tetrahedron, the lattice of voxels is bent into the cell.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.axes import principal_axes
+from geonb.fields.lattices import Lattices
 from geonb.jit import kernel
 from geonb.study.realization import Field
 from geonb.study.zones import Frame
@@ -42,20 +44,23 @@ class Boxes:
 
     def voxels(self, field: Field, name: str, rows: IntArray, shape: tuple[int, ...]) -> FloatArray:
         """``(len(rows), *shape)`` values of a property, as `Field` gives them."""
-        places = self.places(rows, shape).reshape(-1, len(shape))
-        cells = self.cells[rows].repeat(np.prod(shape)) if field.by_cell else None
-        return field(places, cells).values[name].reshape(-1, *shape)
+        values, bent = np.empty((len(rows), *shape)), self.bent[rows]
+        for chosen, lay_out in ((~bent, self._straight), (bent, self._bent)):
+            if (some := rows[chosen]).size:
+                cells = self.cells[some].repeat(math.prod(shape)) if field.by_cell else None
+                values[chosen] = field(lay_out(some, shape), cells).values[name].reshape(-1, *shape)
+        return values
 
-    def places(self, rows: IntArray, shape: tuple[int, ...]) -> FloatArray:
-        """``(len(rows), voxels, dim)`` centres of the voxels, in C order."""
+    def _straight(self, rows: IntArray, shape: tuple[int, ...]) -> Lattices:
+        return Lattices.filling(shape, self.centres[rows], self.edges[rows])
+
+    def _bent(self, rows: IntArray, shape: tuple[int, ...]) -> FloatArray:
         dim, centres, edges = len(shape), self.centres[rows], self.edges[rows]
-        steps = (np.indices(shape).reshape(dim, -1).T + 0.5) / shape - 0.5
-        local = np.repeat(steps[None], len(rows), axis=0)
-        if (bent := np.flatnonzero(self.bent[rows])).size:
-            clouds = _offsets(self.frame, self.cells[rows[bent]], centres[bent], _CLOUD)
-            for row, cloud in zip(bent, _within(clouds, edges[bent]), strict=True):
-                _bend(cloud, local[row].reshape(*shape[:2], -1, dim))
-        return np.asarray(centres[:, None] + local @ edges)
+        local = np.empty((len(rows), math.prod(shape), dim))
+        clouds = _within(_offsets(self.frame, self.cells[rows], centres, _CLOUD), edges)
+        for cloud, voxels in zip(clouds, local, strict=True):
+            _bend(cloud, voxels.reshape(*shape[:2], -1, dim))
+        return np.asarray(centres[:, None] + local @ edges).reshape(-1, dim)
 
 
 class Boxing:
