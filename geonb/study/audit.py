@@ -1,5 +1,6 @@
-"""How far to trust a run: its cells against flow through the same point field."""
+"""How far to trust a run: its cells against flow through much finer voxels of the same field."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,105 +10,167 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.fields.streams import Seed, generator, substream
 from geonb.jit import in_slices
 from geonb.study.averages import Averager, Calibrated
+from geonb.study.cell_boxes import Boxing
+from geonb.study.flow_cells import Flow, batches, flow_through, shapes_for, spans_of
 from geonb.study.realization import Field
-from geonb.upscaling.blocks import voxel_spacing
 from geonb.upscaling.experiment import POOR_FIT
-from geonb.upscaling.solver.lanes import WIDTH
-from geonb.upscaling.solver.pressure import upscale_diagonal
 
 _CLASSES = 4
 _FEWEST = 8  # cells in a class of size
+_LEAST_VOXELS = {2: 16_384, 3: 36_864}  # in a cell of the reference
+_OFTEN = 0.1  # of the cells or of the volume, off by over a factor of 2
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
     """ln K of the property ``name``, with a row of ``table`` for each cell and axis.
 
-    ``direct`` is the run's value, ``flow`` that of the cell's equivalent box filled with voxels,
-    and ``centre`` what the field has at the cell's centre.
+    ``direct`` is the run's value, by its ``average``. ``flow`` is that of the cell filled with
+    ``voxels`` of the same field, and ``centre`` what the field has at the cell's centre. Large
+    cells are sampled more often, so each row has a ``weight``: the cells that it stands for.
     """
 
     name: str
     table: pd.DataFrame
+    average: str = "calibrated"
 
     def summary(self, by_size: bool = True, method: str = "direct") -> pd.DataFrame:
         """``method`` against flow, horizontally and vertically, in classes of cell volume.
 
         ``bias`` and ``scatter`` are the mean and deviation of the difference in ln K. ``refine``
-        marks classes whose root-mean-square difference exceeds 0.3.
+        marks classes whose root-mean-square difference exceeds 0.3. ``over_2`` and ``over_10`` are
+        the shares of the grid's cells that are off by over so many times, along either axis if
+        horizontal; ``volume_over_2`` and ``volume_over_10`` are the shares of its volume.
         """
         table = self.table.assign(size=self.table["size"] if by_size else 0)
         rows = []
         for (direction, _), part in table.groupby(["direction", "size"]):
             miss = part[method] - part["flow"]
+            cells = part.assign(miss=miss.abs()).groupby("cell").max(numeric_only=True)
+            number = cells.get("weight", 1.0) * np.ones(len(cells))
+            shares = {
+                f"{kind}over_{factor}": np.average(cells["miss"] > np.log(factor), weights=weights)
+                for kind, weights in (("", number), ("volume_", number * cells["volume"]))
+                for factor in (2, 10)
+            }
             with np.errstate(invalid="ignore", divide="ignore"):
                 rows.append({
                     "direction": direction,
                     "smallest": part["volume"].min(),
                     "largest": part["volume"].max(),
-                    "cells": part["cell"].nunique(),
+                    "cells": len(cells),
                     "bias": miss.mean(),
                     "scatter": miss.std(),
                     "correlation": part[method].corr(part["flow"]),
                     "variance_ratio": part[method].var() / part["flow"].var(),
                     "refine": np.sqrt(np.mean(miss**2)) > POOR_FIT,
+                    **shares,
                 })  # fmt: skip
         return pd.DataFrame(rows)
+
+    @property
+    def verdict(self) -> str:
+        """How often the run is off in its worse direction and, if that is often, what to do."""
+        summary = self.summary(by_size=False)
+        often = summary[["over_2", "volume_over_2"]].max(axis=1)
+        worst, count = summary.iloc[int(often.argmax())], self.table["cell"].nunique()
+        if not often.any():
+            return f"In none of {count} audited cells is {self.name} off by over a factor of 2."
+        text = (
+            f"The {worst['direction']} {self.name} is off by over a factor of 2 in "
+            f"{worst['over_2']:.0%} of the cells ({worst['volume_over_2']:.0%} by volume), and by "
+            f"over 10 in {worst['over_10']:.0%} ({worst['volume_over_10']:.0%} by volume), as "
+            f"judged from {count} cells."
+        )
+        if often.max() < _OFTEN:
+            return text
+        if self.average == "flow":
+            return f"{text} Raise `max_voxels` in [sampling], or use thinner cells."
+        return (
+            f"{text} No exponent can know how the rock inside a cell is connected: set "
+            f'average = "flow" in [properties.{self.name}].'
+        )
 
     def _repr_html_(self) -> str:
         return str(self.summary().to_html(index=False, float_format="{:.3g}".format))
 
 
-def audit_cells(averager: Averager, field: Field, name: str, count: int, seed: Seed) -> Audit:
-    frame, average = averager.frame, averager.averages[name]
-    assert isinstance(average, Calibrated)
-    volumes = frame.grid.volumes[frame.cells]
-    which = _spread(volumes, count, generator(substream(seed, "audit")))
-    settings, fabric = average.calibration.settings, average.fabric
-    cells, sizes, stretch = frame.cells[which], average.sizes[which], average.stretch[which]
-    sizes[:, 2:] /= stretch[:, None]
-    centres = frame.places(frame.grid.centers[cells])
-    flow = np.empty(sizes.shape)
+def audit_cells(
+    zones: Sequence[tuple[Averager, Field]], name: str, count: int, seed: Seed, voxels: int | None
+) -> Audit:
+    """Audit about ``count`` cells, taken from all zones together."""
+    volumes = [each.frame.grid.volumes[each.frame.cells] for each, _ in zones]
+    starts = np.cumsum([0, *map(len, volumes)])
+    chosen, weights = spread(np.concatenate(volumes), count, generator(substream(seed, "audit")))
+    parts = []
+    for (averager, field), start, stop in zip(zones, starts, starts[1:], strict=False):
+        if (own := (start <= chosen) & (chosen < stop)).any():
+            parts.append(_compare(averager, field, name, chosen[own] - start, weights[own], voxels))
+    table = pd.concat(parts, ignore_index=True)
+    classes, logs = max(1, min(_CLASSES, len(chosen) // _FEWEST)), np.log(table["volume"]).round(3)
+    table.insert(
+        2, "size", np.searchsorted(np.quantile(logs, np.arange(1, classes) / classes), logs)
+    )
+    flow = isinstance(zones[0][0].averages[name], Flow)
+    return Audit(name, table, "flow" if flow else "calibrated")
 
-    def upscale(start: int, stop: int) -> None:
-        for batch in batches[start:stop]:
-            size = sizes[batch[0]]
-            shape, _ = fabric.voxel_shape(size, settings)
-            places = fabric.voxel_centres(size, shape, centres[batch])
-            logs = field(places, cells[batch].repeat(shape.prod())).values[name]
-            k = np.exp(logs).reshape(-1, *shape)
-            spacing = voxel_spacing(size, stretch[batch[0]], shape)
-            flow[batch] = upscale_diagonal(k, spacing, settings.boundary, settings.face_mean, 1e-4)
 
-    # Equal boxes are solved together, at little more than the cost of one.
-    kinds = np.unique(np.column_stack([sizes, stretch]), axis=0, return_inverse=True)[1].ravel()
-    alike = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
-    batches = [each[at : at + WIDTH] for each in alike for at in range(0, len(each), WIDTH)]
-    in_slices(upscale, len(batches))
-    classes = max(1, min(_CLASSES, len(which) // _FEWEST))
-    edges = np.quantile(np.log(volumes[which]).round(3), np.arange(1, classes) / classes)
+def _compare(
+    averager: Averager, field: Field, name: str, which: IntArray, weights: FloatArray,
+    voxels: int | None,
+) -> pd.DataFrame:  # fmt: skip
+    frame, average, dim = averager.frame, averager.averages[name], averager.frame.grid.dim
+    assert isinstance(average, Calibrated | Flow)
+    fabric, boundary = average.fabric, "confined"
+    boxes = Boxing(frame, fabric)(which)
+    # A cell with axes of its own is compared along the fabric's.
+    along = (boxes.axes @ fabric.axes.T) ** 2
+    if isinstance(average, Flow):
+        values, judged, _ = average.solve(boxes, field, name)
+        direct = np.einsum("ni,nij->nj", values, along)
+    else:
+        direct = averager(field, which).properties[name].values
+        settings, sizes = average.calibration.settings, np.linalg.norm(boxes.edges, axis=2)
+        judged = np.array([fabric.voxel_shape(size, settings)[0].prod() for size in sizes])
+        boundary = settings.boundary
+    # Twice as fine along each axis as the voxels behind the run's value, at the least.
+    fine = np.maximum(2**dim * judged, _LEAST_VOXELS[dim]) if voxels is None else voxels
+    shapes, flow = shapes_for(spans_of(boxes, fabric), fine), np.empty(direct.shape)
+    groups = [rows for _, rows in batches(shapes)]
+
+    def solve(start: int, stop: int) -> None:
+        for rows in groups[start:stop]:
+            flow[rows] = flow_through(boxes, field, name, rows, shapes[rows], boundary)
+
+    in_slices(solve, len(groups))
     by_cell = {
-        "cell": cells,
-        "volume": volumes[which],
-        "size": np.searchsorted(edges, np.log(volumes[which]).round(3)),
-        "centre": field(centres, cells).values[name],
+        "cell": boxes.cells,
+        "volume": frame.grid.volumes[boxes.cells],
+        "weight": weights,
+        "voxels": shapes.prod(axis=1),
+        "centre": field(boxes.centres, boxes.cells).values[name],
     }
-    dim = frame.grid.dim
     table = {key: np.repeat(values, dim) for key, values in by_cell.items()} | {
         "axis": np.tile(np.arange(dim), len(which)),
         "direction": np.tile(["horizontal", "horizontal", "vertical"][:dim], len(which)),
-        "direct": np.log(averager(field, which).properties[name].values).ravel(),
-        "flow": np.log(flow).ravel(),
+        "direct": np.log(direct).ravel(),
+        "flow": np.log(np.einsum("ni,nij->nj", flow, along)).ravel(),
     }
-    return Audit(name, pd.DataFrame(table))
+    return pd.DataFrame(table)
 
 
-def _spread(volumes: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
-    """Cells at even steps through the order of sizes, half by number and half by volume."""
+def spread(
+    volumes: FloatArray, count: int, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray]:
+    """Cells at even steps through the order of sizes, half by number and half by volume.
+
+    Also gives how many cells each one stands for.
+    """
     order = np.lexsort((rng.random(len(volumes)), np.log(volumes).round(3)))
     if count >= len(order):
-        return order
-    weights = np.cumsum(1 + volumes[order] / volumes.mean())
-    return np.unique(
-        order[np.searchsorted(weights, (np.arange(count) + 0.5) * weights[-1] / count)]
-    )
+        return np.arange(len(order)), np.ones(len(order))
+    odds = 1 + volumes / volumes.mean()
+    step = odds.sum() / count
+    hits = np.searchsorted(np.cumsum(odds[order]), (np.arange(count) + 0.5) * step)
+    chosen, times = np.unique(order[hits], return_counts=True)
+    return chosen, times * step / odds[chosen]

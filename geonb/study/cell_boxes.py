@@ -85,7 +85,9 @@ class Boxing:
             edges[odd], axes[odd], bent[odd] = _own(points[odd] - middles[:, None], level)
         scale = np.ones((len(which), 1, dim))
         scale[:, 0, 2:] = self._stretch[which, None]
-        return Boxes(frame, cells, centres, edges, np.linalg.norm(edges * scale, axis=2), axes, bent)
+        return Boxes(
+            frame, cells, centres, edges, np.linalg.norm(edges * scale, axis=2), axes, bent
+        )
 
 
 def _offsets(frame: Frame, cells: IntArray, centres: FloatArray, count: int) -> FloatArray:

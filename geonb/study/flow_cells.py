@@ -13,6 +13,7 @@ from geonb.study.realization import Field
 from geonb.study.zones import Frame
 from geonb.upscaling.blocks import Fabric
 from geonb.upscaling.solver.lanes import WIDTH
+from geonb.upscaling.solver.pressure import upscale_diagonal
 from geonb.upscaling.solver.unequal import confined
 
 _FIRST = {2: 36, 3: 108}  # voxels in a cell's first lattice
@@ -31,16 +32,23 @@ class Flow:
         boxes = self.boxing(chunk.which)
         return Averaged(self.solve(boxes, chunk.field, name)[0], self.fabric, axes=boxes.axes)
 
-    def solve(self, boxes: Boxes, field: Field, name: str) -> tuple[FloatArray, BoolArray]:
-        """Each box's permeability along its edges, and whether the budget left it too coarse."""
+    def solve(
+        self, boxes: Boxes, field: Field, name: str
+    ) -> tuple[FloatArray, IntArray, BoolArray]:
+        """Each box's permeability along its edges, its voxels, and whether it needed more."""
         spans, dim = spans_of(boxes, self.fabric), boxes.sizes.shape[1]
         values, rows = np.empty(spans.shape), np.arange(len(spans))
         voxels, level = min(_FIRST[dim], self.budget), 0
+        used = np.empty(len(spans), np.int64)
         while True:
-            values[rows] = flow_through(boxes, field, name, rows, shapes_for(spans[rows], voxels))
+            shapes = shapes_for(spans[rows], voxels)
+            values[rows], used[rows] = (
+                flow_through(boxes, field, name, rows, shapes),
+                shapes.prod(1),
+            )
             rows = rows[np.ptp(np.log(values[rows]), axis=1) > 4**level]
             if not len(rows) or 2 * voxels > self.budget:
-                return values, np.isin(np.arange(len(spans)), rows)
+                return values, used, np.isin(np.arange(len(spans)), rows)
             voxels, level = min(voxels * 2**dim, self.budget), level + 1
 
 
@@ -49,9 +57,9 @@ def spans_of(boxes: Boxes, fabric: Fabric) -> FloatArray:
     return np.asarray(np.linalg.norm(boxes.edges @ fabric.axes.T / fabric.shortest, axis=2))
 
 
-def shapes_for(spans: FloatArray, voxels: int) -> IntArray:
+def shapes_for(spans: FloatArray, voxels: int | IntArray) -> IntArray:
     """At most so many voxels, about equally long in ranges along each axis."""
-    shapes, left = np.ones(spans.shape, np.int64), np.full(len(spans), float(voxels))
+    shapes, left = np.ones(spans.shape, np.int64), voxels * np.ones(len(spans))
     order, rows = np.argsort(spans.round(9), axis=1, kind="stable"), np.arange(len(spans))
     ordered = np.take_along_axis(spans, order, axis=1)
     for turn in range(dim := spans.shape[1]):
@@ -64,13 +72,23 @@ def shapes_for(spans: FloatArray, voxels: int) -> IntArray:
 
 
 def flow_through(
-    boxes: Boxes, field: Field, name: str, rows: IntArray, shapes: IntArray
+    boxes: Boxes,
+    field: Field,
+    name: str,
+    rows: IntArray,
+    shapes: IntArray,
+    boundary: str = "confined",
 ) -> FloatArray:
-    """The confined permeability of some boxes, each on a lattice of its own shape."""
+    """The permeability of some boxes, each on a lattice of its own shape."""
     values = np.empty(shapes.shape)
     for shape, some in batches(shapes):
         k = np.exp(boxes.voxels(field, name, rows[some], shape))
-        values[some] = confined(k, boxes.sizes[rows[some]], _TOLERANCE)[0]
+        sizes = boxes.sizes[rows[some]]
+        if boundary == "confined":
+            values[some] = confined(k, sizes, _TOLERANCE)[0]
+        else:
+            pairs = zip(k, sizes / shape, strict=True)
+            values[some] = [upscale_diagonal(*each, boundary, tolerance=1e-3) for each in pairs]
         if (failed := np.flatnonzero(~np.isfinite(values[some]).all(axis=1))).size:
             raise InputError(
                 f"The flow through cell {boxes.cells[rows[some][failed[0]]]} did not converge: "

@@ -18,6 +18,7 @@ from geonb.study.averages import Average, Averager, Calibrated, PowerMean
 from geonb.study.cells import as_cells
 from geonb.study.collecting import collect_samples, with_facies_names
 from geonb.study.fitting import fit_model
+from geonb.study.flow_cells import Flow
 from geonb.study.medium import PropertyMedium, fabric_of
 from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
@@ -121,6 +122,8 @@ class Simulation:
     def _average(self, rock: Rock, name: str) -> Average:
         if (exponent := rock.properties[name].stated.exponent) is not None:
             return PowerMean(exponent)
+        if rock.properties[name].stated.average == "flow":
+            return Flow(rock.frame, fabric_of(rock, name), self.study.sampling.max_voxels)
         return Calibrated(self.calibrations[rock.frame.titled(name)], rock.frame)
 
     @cached_property
@@ -166,18 +169,33 @@ class Simulation:
             parts.append(found.assign(zone=rock.frame.code).set_axis(rows))
         return pd.concat(parts).sort_index().reset_index(drop=True)
 
-    def audit(self, cells: int = 96, number: int = 0, name: str | None = None) -> Audit:
-        """Check a calibrated property against flow, in so many ``cells`` of realization ``number``.
+    def audit(
+        self, cells: int = 96, number: int = 0, name: str | None = None, voxels: int | None = None
+    ) -> Audit:
+        """Check a "calibrated" or "flow" property against flow through much finer voxels.
 
-        ``name`` is the property; by default the first.
+        Parameters
+        ----------
+        cells
+            How many to check, from all zones. A share of 30% is uncertain by 5 points with 96
+            cells, and by 2 with 400.
+        number
+            The realization.
+        name
+            The property; by default the first that has a value along each axis.
+        voxels
+            The most in a cell of the reference. By default there are twice as many along each axis
+            as lie behind the run's value, and never under about 30,000 (16,000 in 2-D).
         """
         names = [each for each, stated in self.study.properties.items() if stated.directional]
         if not names:
-            raise InputError('An audit needs a property with average = "calibrated".')
-        check_choice("A calibrated property", name := name or names[0], names)
+            raise InputError('An audit needs a property with average = "calibrated" or "flow".')
+        check_choice("An audited property", name := name or names[0], names)
         check_count("cells", cells, 2)
-        (averager,), (field,) = self._averagers, self._fields(number)
-        return audit_cells(averager, field, name, cells, self.study.seed)
+        if voxels is not None:
+            check_count("voxels", voxels, 8, 2_097_152)
+        zones = list(zip(self._averagers, self._fields(number), strict=True))
+        return audit_cells(zones, name, cells, self.study.seed, voxels)
 
 
 def _values_at(rock: Rock, field: Field, points: FloatArray, nugget: bool) -> pd.DataFrame:

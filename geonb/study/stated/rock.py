@@ -78,7 +78,8 @@ class Statistics:
 class Property(Statistics):
     """A property to simulate: its `Statistics`, its ``column`` in the wells, and its ``average``.
 
-    ``average`` is "arithmetic", "geometric", "harmonic", an exponent, or "calibrated" against flow.
+    ``average`` is "arithmetic", "geometric", "harmonic", an exponent, "calibrated" against flow,
+    or "flow" for a flow solve in every cell. The last two give a value along each axis.
     Samples below ``minimum`` are raised to it. ``facies`` overrides the statistics, code by code.
     """
 
@@ -91,7 +92,7 @@ class Property(Statistics):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.average, str):
-            check_choice("average", self.average, [*EXPONENTS, "calibrated"])
+            check_choice("average", self.average, [*EXPONENTS, "calibrated", "flow"])
         elif not isinstance(self.average, Real) or not -1 <= self.average <= 1:
             raise InputError(f"average must be an exponent from -1 to 1, not {self.average!r}.")
         if self.minimum is not None and not math.isfinite(self.minimum):
@@ -99,7 +100,7 @@ class Property(Statistics):
 
     @property
     def exponent(self) -> float | None:
-        """Of the power mean; None if it is calibrated."""
+        """Of the power mean; None if it is calibrated, or found by flow."""
         return EXPONENTS.get(self.average) if isinstance(self.average, str) else self.average
 
     @property
@@ -193,15 +194,18 @@ class Sampling:
     """How finely the point field is built and averaged.
 
     A field is a sum of ``waves`` cosines. Each cell gets enough points, up to ``max_points``, that
-    their own noise adds at most ``tolerance`` times the variance between such cells.
+    their own noise adds at most ``tolerance`` times the variance between such cells. With
+    ``average="flow"`` a cell is solved on as many voxels as it needs, up to ``max_voxels``.
     """
 
     waves: int = 1000
     max_points: int = 256
     tolerance: float = 0.02
+    max_voxels: int = 8192
 
     def __post_init__(self) -> None:
         check_count("waves", self.waves, 16, 1_000_000)
         check_count("max_points", self.max_points, 1, 65_536)
+        check_count("max_voxels", self.max_voxels, 8, 262_144)
         if not 0 <= self.tolerance < math.inf:
             raise InputError(f"tolerance must be 0 or more, not {self.tolerance}.")

@@ -33,7 +33,10 @@ def confined(
     found, gaps = np.sqrt(low) * np.sqrt(high), np.log(high / low)
     open_ = gaps > 2 * tolerance if wanted is None else wanted & (gaps > 2 * tolerance)
     spacing = sizes / shape
-    weights, thin = (spacing.min(axis=1, keepdims=True) / spacing) ** 2, columns.suits(shape, spacing)
+    weights, thin = (
+        (spacing.min(axis=1, keepdims=True) / spacing) ** 2,
+        columns.suits(shape, spacing),
+    )
     work = sweeps.workspace(max(len(each.low) for each in _faces(shape)), voxels, WIDTH)
     for levelled in (False, True):
         level = columns.allocate(shape if levelled and thin.any() else None, WIDTH)
