@@ -24,6 +24,8 @@ MOVED = {
     "geonb.upscaling.omega_studies": "geonb_papers.mourlanette.omega_studies",
     "geonb.welltest.comparison": "geonb_papers.sagar.comparison",
     "geonb.welltest.sagar": "geonb_papers.sagar.cases",
+    "geonb_widgets.plots.cells": "geonb_papers.mourlanette.cells",
+    "geonb_widgets.plots.floods": "geonb_papers.liu.floods",
 }
 
 

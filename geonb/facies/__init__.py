@@ -10,7 +10,7 @@ from geonb.facies.images.sampling import (
     sample_matches,
     search_assignments,
 )
-from geonb.facies.images.two_point import guess_model
+from geonb.facies.images.two_point import continuity, guess_model
 from geonb.facies.plurigaussian import Plurigaussian
 from geonb.facies.rule import TruncationRule
 from geonb.facies.transition import TransitionZone
@@ -23,6 +23,7 @@ __all__ = [
     "TransitionZone",
     "TruncationRule",
     "Uncertainty",
+    "continuity",
     "draw_prior",
     "fit_lines",
     "guess_model",

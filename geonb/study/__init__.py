@@ -14,6 +14,7 @@
 """
 
 from geonb import old_paths
+from geonb.grids.summaries import layer_means
 from geonb.study.audit import Audit
 from geonb.study.demo import demo_study, write_demo
 from geonb.study.run import Run, open_run
@@ -40,6 +41,7 @@ __all__ = [
     "Wells",
     "Zone",
     "demo_study",
+    "layer_means",
     "open_run",
     "rule_text",
     "simulate",

@@ -7,11 +7,13 @@ from geonb.upscaling.design import wsp_design
 from geonb.upscaling.experiment import Experiment
 from geonb.upscaling.power import power_mean
 from geonb.upscaling.solver.pressure import upscale
+from geonb.upscaling.voxels import Voxels
 
 __all__ = [
     "Calibration",
     "CalibrationSettings",
     "Experiment",
+    "Voxels",
     "power_mean",
     "upscale",
     "wsp_design",

@@ -17,7 +17,10 @@ from geonb.upscaling.experiment import Experiment
 
 @dataclass(frozen=True)
 class Voxels:
-    """Equal boxes from the origin, in 2-D or 3-D. Arrays on them have this ``shape``, x first."""
+    """Equal boxes from the origin, in 2-D or 3-D. Arrays on them have this ``shape``, x first.
+
+    ``spacing`` is a box's length along each axis, in the unit of the variograms' ranges.
+    """
 
     shape: tuple[int, ...]
     spacing: tuple[float, ...]

@@ -16,7 +16,9 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Union, get_args, get_origin, get_type_hints
 
-MODULES = ["geonb.units", "geonb.upscaling.bounds"]  # public as a whole
+# Public as a whole, as are the modules plots.study_* of a run's report.
+MODULES = ["geonb.units", "geonb.upscaling.bounds"]
+MODULES += [f"geonb_widgets.plots.{name}" for name in ["omega", "transport", "welltest"]]
 OPERATORS = {f"__{name}__" for name in ["call", "len", "iter", "getitem", "add", "mul", "rmul"]}
 
 
@@ -73,8 +75,12 @@ def public_names(root):
     packages = [f"geonb.{file.parent.name}" for file in root.glob("geonb/*/__init__.py")]
     names = set()
     for package in ["geonb", *packages, "geonb_widgets", "geonb_widgets.plots"]:
-        names |= {package, *(f"{package}.{name}" for name in resolve(package).__all__)}
-    for module in MODULES:
+        names |= {
+            package,
+            *(f"{package}.{name}" for name in getattr(resolve(package), "__all__", ())),
+        }
+    of_reports = root.glob("widgets/geonb_widgets/plots/study_*.py")
+    for module in MODULES + [f"geonb_widgets.plots.{file.stem}" for file in of_reports]:
         names |= {module, *(f"{module}.{name}" for name in _defined_in(resolve(module)))}
     return names
 

@@ -9,6 +9,7 @@ SCRIPT = """
 import sys
 from importlib import import_module
 import geonb.assimilation, geonb.facies, geonb.study, geonb.upscaling, geonb.welltest
+import geonb_widgets.plots
 from geonb.old_paths import MOVED
 
 assert "geonb_papers" not in sys.modules

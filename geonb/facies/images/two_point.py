@@ -11,7 +11,7 @@ from scipy import interpolate, optimize, special
 from scipy.stats import qmc
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import InputError
+from geonb.errors import InputError, check_count
 from geonb.facies.contacts import infer_rule
 from geonb.facies.images.maps import FaciesMap, as_image
 from geonb.facies.rule import TruncationRule
@@ -42,8 +42,30 @@ def pair_counts(image: FloatArray, codes: Sequence[int], lags: IntArray) -> Floa
 
 
 def continuity(image: ArrayLike, axis: int, reach: int) -> FloatArray:
-    """The share of pairs of cells with one facies, from 0 to ``reach`` cells apart on an axis."""
+    """How far facies carry in a map: the share of pairs of cells that have the same one.
+
+    Parameters
+    ----------
+    image : (nx, ny)
+        Facies codes, NaN where unknown.
+    axis
+        0 for pairs along x, 1 along y.
+    reach
+        The longest distance, in cells.
+
+    Returns
+    -------
+    (reach + 1,)
+        The share at each distance from 0.
+
+    Examples
+    --------
+    >>> continuity([[1, 1], [1, 1], [2, 2]], axis=0, reach=2).tolist()
+    [1.0, 0.5, 0.0]
+    """
     array, codes = as_image(image)
+    check_count("axis", axis, 0, 1)
+    check_count("reach", reach, 0)
     counts = pair_counts(array, codes, np.outer(np.arange(reach + 1), np.eye(2, dtype=int)[axis]))
     return np.asarray(np.trace(counts, axis1=1, axis2=2) / counts.sum(axis=(1, 2)))
 

@@ -1,5 +1,6 @@
 """Figures in one look, for notebooks and reports. Each is a HoloViews object."""
 
+from geonb import old_paths
 from geonb_widgets.plots.charts import bars, cdfs, crossplot, curves, histogram
 from geonb_widgets.plots.layout import row, table
 from geonb_widgets.plots.maps import image, layer_map
@@ -19,3 +20,5 @@ __all__ = [
     "table",
     "variogram",
 ]
+
+old_paths.serve(__name__)

@@ -1,7 +1,6 @@
 """Figures of history matching, in the field units of Liu (2005)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
 
 import holoviews as hv
 import numpy as np
@@ -10,8 +9,8 @@ import pandas as pd
 from geonb.arrays import FloatArray, IntArray
 from geonb.assimilation import FaciesPrior, Match
 from geonb.errors import InputError
-from geonb.flow import Observations, Waterflood
 from geonb.units import bbl, day, ft, psi
+from geonb_papers.liu.cases import Case
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import row
@@ -27,22 +26,6 @@ _AXES = {
     "saturation": ("Water saturation", 1.0),
 }
 _X, _Y, _DAYS = "x (cells)", "y (cells)", "Time (days)"
-
-
-class Case(Protocol):
-    """A flood to match, whose truth is known."""
-
-    @property
-    def prior(self) -> FaciesPrior: ...
-
-    @property
-    def flood(self) -> Waterflood: ...
-
-    @property
-    def observations(self) -> Observations: ...
-
-    @property
-    def true_values(self) -> FloatArray: ...
 
 
 def facies_map(source: Case | FaciesPrior, parameters: FloatArray, title: str) -> Figure:
