@@ -14,7 +14,7 @@ import param
 from bokeh.document import Document
 
 from geonb.errors import GeonbWarning, InputError, noting_warnings
-from geonb_widgets.offline import in_report, self_contained, set_up
+from geonb_widgets.offline import in_report, private, self_contained, set_up
 from geonb_widgets.sync import InStep
 
 Result = TypeVar("Result")
@@ -80,7 +80,9 @@ class Widget(pn.viewable.Viewer):
         """The same widget, for an ipywidgets layout."""
         widget = pn.ipywidget(self.__panel__(), doc=(draft := Document()))
         # It moves to a document of its own, where later updates would fetch stylesheets anew.
-        pn.state._stylesheets[widget._document] = pn.state._stylesheets[draft]
+        caches, own = private("state._stylesheets", {}), getattr(widget, "_document", None)
+        if own is not None and draft in caches:
+            caches[own] = caches[draft]
         return widget
 
     def _say(self, text: str, error: bool = False) -> None:
@@ -220,8 +222,9 @@ class Canvas(pn.pane.Pane):
     def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
         model, paint = self._build()
         paint(self.object)
-        if comm is not None:  # so that what a Bokeh callback changes reaches the notebook
-            pn.pane.Bokeh._wrap_bokeh_callbacks(root or model, model, doc, comm)
+        # So that what a Bokeh callback changes reaches the notebook at once.
+        if comm is not None and (wrap := private("pane.Bokeh._wrap_bokeh_callbacks")):
+            wrap(root or model, model, doc, comm)
         ref = (root or model).ref["id"]
         self._models[ref], self._painters[ref] = (model, parent), paint
         return model

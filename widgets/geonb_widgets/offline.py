@@ -1,17 +1,31 @@
-"""Loading Bokeh and Panel into a notebook from this machine, with no call by the user."""
+"""Loading Bokeh and Panel into a notebook from this machine, with no call by the user.
+
+Panel has no public way to do all of it. What it does not promise is reached through `private`, so
+under a release that lacks a name, outputs still show, but may need the network for their styles.
+"""
 
 import base64
 import os
 import sys
 from functools import cache
+from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 import holoviews as hv
 import panel as pn
 from bokeh.core.json_encoder import serialize_json
 from bokeh.models import ImportedStyleSheet
-from panel.io import notebook
-from panel.io.resources import CDN_DIST, DIST_DIR, LOCAL_DIST
+
+_TAG = "geonb-self-contained"
+
+
+def private(path: str, fallback: Any = None) -> Any:
+    """A dotted name in Panel that a later release may drop, or else the ``fallback``."""
+    try:
+        return attrgetter(path)(pn)
+    except AttributeError:
+        return fallback
 
 
 def in_report() -> bool:
@@ -25,14 +39,15 @@ def set_up() -> None:
     # A page has few WebGL contexts to give, and a machine without a GPU emulates them slowly.
     hv.renderer("bokeh").webgl = False
     hv.Store.set_current_backend("bokeh")
+    private("viewable.Viewable._preprocessing_hooks", []).append(_inline_stylesheets)
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is None or not hasattr(shell, "kernel"):
         return
     pn.config.browser_info = False
     # Panel puts a figure's JSON in a script as it is, where "</script>" in a name would end it.
-    vars(notebook)["serialize_json"] = _inert_json
+    if notebook := private("io.notebook"):
+        notebook.serialize_json = _inert_json
     pn.extension(inline=True)
-    pn.viewable.Viewable._preprocessing_hooks.append(_inline_if_nested)
     # HoloViews' own hook takes seconds to import, and links to stylesheets on the network.
     hv.Store.set_display_hook("html+js", hv.core.Dimensioned, _as_output)
 
@@ -42,7 +57,7 @@ def set_up() -> None:
     def reload(info: object) -> None:
         """Running that cell again clears its output, and a reloaded page would draw nothing."""
         if running_cell() == home:
-            notebook.load_notebook(inline=True)
+            private("io.notebook.load_notebook", pn.extension)(inline=True)
 
     if home := running_cell():
         shell.events.register("pre_run_cell", reload)
@@ -54,30 +69,32 @@ def _inert_json(value: object) -> str:
 
 def self_contained(view: Any) -> Any:
     """Make a Panel layout carry its stylesheets, once each, and return it."""
-    view._hooks.append(_inline_stylesheets)
+    view.tags = [*view.tags, _TAG]
     return view
 
 
-def _inline_if_nested(view: Any, root: Any) -> None:
-    """Only an output's outermost layout runs its hooks, and that may be the user's own."""
-    if any(_inline_stylesheets in part._hooks for part in view.select() if part is not view):
-        _inline_stylesheets(view, root)
-
-
-def _inline_stylesheets(view: object, root: Any) -> None:
+def _inline_stylesheets(view: Any, root: Any) -> None:
+    """Runs for each output's outermost layout, which may be the user's own around one of ours."""
+    remote, folder = private("io.resources.CDN_DIST"), private("io.resources.DIST_DIR")
+    if not (remote and folder and any(_TAG in getattr(part, "tags", ()) for part in view.select())):
+        return
+    local = private("io.resources.LOCAL_DIST", remote)
     sheets = set(root.select({"type": ImportedStyleSheet}))
-    caches = [kept for kept in pn.state._stylesheets.values() if sheets & set(kept.values())]
+    caches = private("state._stylesheets", {}).values()
+    caches = [kept for kept in caches if sheets & set(kept.values())]
     for sheet in sheets:
-        if sheet.url.startswith(CDN_DIST):
-            name = sheet.url.removeprefix(CDN_DIST).split("?")[0]
-            sheet.url = _as_data(name)
+        name = sheet.url.removeprefix(remote).split("?")[0]
+        if sheet.url.startswith(remote) and (data := _as_data(Path(folder, name))):
+            sheet.url = data
             for kept in caches:  # from which Panel hands it out again with each later update
-                kept[CDN_DIST + name] = kept[LOCAL_DIST + name] = sheet
+                kept[remote + name] = kept[local + name] = sheet
 
 
 @cache
-def _as_data(name: str) -> str:
-    return f"data:text/css;base64,{base64.b64encode((DIST_DIR / name).read_bytes()).decode()}"
+def _as_data(file: Path) -> str | None:
+    if not file.is_file():
+        return None
+    return f"data:text/css;base64,{base64.b64encode(file.read_bytes()).decode()}"
 
 
 def _as_output(figure: object) -> Any:

@@ -1,8 +1,10 @@
 """Keeping a notebook's page and Python in step when their messages cross.
 
-This leans on private parts of Panel; ``tests/browser/test_sync.py`` fails if they move.
+This leans on private parts of Panel; ``tests/browser/test_sync.py`` fails if they move. Without
+them the widgets still work, but an input made while Python is busy may be lost.
 """
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,9 +15,11 @@ from bokeh.document import Document
 # It also holds each input back for 50 ms, although it waits for Python's last answer anyway.
 _TUNE_LINK = """
 const link = model.document.roots().find(root => root.type.endsWith("CommManager"))
-if (link != null) {
-  const forward = Object.getPrototypeOf(link)._document_changed
+const forward = link && Object.getPrototypeOf(link)._document_changed
+if (typeof forward == "function") {
   link._document_changed = event => event.sync && forward.call(link, event)
+}
+if (link?.debounce != null) {
   link.setv({debounce: 2}, {sync: false})
 }
 """
@@ -35,8 +39,9 @@ class InStep(pn.reactive.ReactiveHTML):
 
 def _apply_what_is_current(doc: Document, patch: Any, setter: Any = None) -> None:
     """Bokeh would drop a whole batch, clicks and all, for one event on a removed model."""
-    events = patch.content["events"]
-    events[:] = [event for event in events if not _is_stale(event, doc)]
+    with suppress(AttributeError, KeyError, TypeError):  # a message of another form goes as it is
+        events = patch.content["events"]
+        events[:] = [event for event in events if not _is_stale(event, doc)]
     Document.apply_json_patch(doc, patch, setter=setter)
 
 
