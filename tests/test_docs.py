@@ -13,7 +13,8 @@ from geonb import Study, geostat
 from geonb.study.stated.keys import declared, read_keys
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING")]
+PAGES += sorted(ROOT.glob("docs/*.md"))
 
 
 def blocks(page, language):

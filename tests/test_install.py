@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,8 @@ def test_a_clean_install_runs_the_demo_and_a_notebook_of_widgets(source, tmp_pat
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT)
         (package,) = tmp_path.glob("*.whl")
+        papers = [name for name in zipfile.ZipFile(package).namelist() if "geonb_papers" in name]
+        assert {name.split("/")[0] for name in papers} == {"geonb_papers"}
     run(
         "python",
         "-m",
