@@ -1,17 +1,19 @@
 """How far to trust a run: its cells against flow through much finer voxels of the same field."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from geonb.arrays import FloatArray, IntArray
+from geonb.errors import warn
 from geonb.fields.streams import Seed, generator, substream
 from geonb.jit import in_slices
 from geonb.study.averages import Averager, Calibrated
 from geonb.study.cell_boxes import Boxing
-from geonb.study.flow_cells import Flow, batches, flow_through, shapes_for, spans_of
+from geonb.study.flow_cells import Flow, batches, flow_through, shapes_for
+from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.upscaling.experiment import POOR_FIT
 
@@ -19,6 +21,9 @@ _CLASSES = 4
 _FEWEST = 8  # cells in a class of size
 _LEAST_VOXELS = {2: 16_384, 3: 36_864}  # in a cell of the reference
 _OFTEN = 0.1  # of the cells or of the volume, off by over a factor of 2
+_TRIED = 128  # cells, to see whether the budget of voxels binds
+
+Zone = tuple[Rock, Averager, Field]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,33 +101,29 @@ class Audit:
 
 
 def audit_cells(
-    zones: Sequence[tuple[Averager, Field]], name: str, count: int, seed: Seed, voxels: int | None
+    zones: Sequence[Zone], name: str, count: int, seed: Seed, voxels: int | None
 ) -> Audit:
-    """Audit about ``count`` cells, taken from all zones together."""
-    volumes = [each.frame.grid.volumes[each.frame.cells] for each, _ in zones]
-    starts = np.cumsum([0, *map(len, volumes)])
-    chosen, weights = spread(np.concatenate(volumes), count, generator(substream(seed, "audit")))
-    parts = []
-    for (averager, field), start, stop in zip(zones, starts, starts[1:], strict=False):
-        if (own := (start <= chosen) & (chosen < stop)).any():
-            parts.append(_compare(averager, field, name, chosen[own] - start, weights[own], voxels))
+    parts = [_compare(*each, name, voxels) for each in _sample(zones, count, seed)]
     table = pd.concat(parts, ignore_index=True)
-    classes, logs = max(1, min(_CLASSES, len(chosen) // _FEWEST)), np.log(table["volume"]).round(3)
+    classes, logs = (
+        max(1, min(_CLASSES, table["cell"].nunique() // _FEWEST)),
+        np.log(table["volume"]).round(3),
+    )
     table.insert(
         2, "size", np.searchsorted(np.quantile(logs, np.arange(1, classes) / classes), logs)
     )
-    flow = isinstance(zones[0][0].averages[name], Flow)
+    flow = isinstance(zones[0][1].averages[name], Flow)
     return Audit(name, table, "flow" if flow else "calibrated")
 
 
 def _compare(
-    averager: Averager, field: Field, name: str, which: IntArray, weights: FloatArray,
-    voxels: int | None,
-) -> pd.DataFrame:  # fmt: skip
+    zone: Zone, which: IntArray, weights: FloatArray, name: str, voxels: int | None
+) -> pd.DataFrame:
+    rock, averager, field = zone
     frame, average, dim = averager.frame, averager.averages[name], averager.frame.grid.dim
     assert isinstance(average, Calibrated | Flow)
     fabric, boundary = average.fabric, "confined"
-    boxes = Boxing(frame, fabric)(which)
+    boxes = Boxing(rock, name, fabric)(which)
     # A cell with axes of its own is compared along the fabric's.
     along = (boxes.axes @ fabric.axes.T) ** 2
     if isinstance(average, Flow):
@@ -135,7 +136,7 @@ def _compare(
         boundary = settings.boundary
     # Twice as fine along each axis as the voxels behind the run's value, at the least.
     fine = np.maximum(2**dim * judged, _LEAST_VOXELS[dim]) if voxels is None else voxels
-    shapes, flow = shapes_for(spans_of(boxes, fabric), fine), np.empty(direct.shape)
+    shapes, flow = shapes_for(boxes.spans, boxes.sizes, fine), np.empty(direct.shape)
     groups = [rows for _, rows in batches(shapes)]
 
     def solve(start: int, stop: int) -> None:
@@ -159,7 +160,39 @@ def _compare(
     return pd.DataFrame(table)
 
 
-def spread(
+def warn_of_budget(zones: Sequence[Zone], name: str, seed: Seed) -> None:
+    """Say so if many cells of a "flow" property need more voxels than they may have."""
+    rows, budget = [], 0
+    for (rock, averager, field), which, weights in _sample(zones, _TRIED, seed):
+        average = averager.averages[name]
+        assert isinstance(average, Flow)
+        boxes, budget = average.boxing(which), average.budget
+        volumes = weights * rock.frame.grid.volumes[boxes.cells]
+        rows.append([average.solve(boxes, field, name)[2], weights, volumes])
+    coarse, *both = np.hstack(rows)
+    number, volume = (np.average(coarse, weights=each) for each in both)
+    if max(number, volume) >= _OFTEN / 2:
+        warn(
+            f"The budget of {budget:,} voxels a cell binds: about {number:.0%} of the cells "
+            f"({volume:.0%} by volume) need more, and their {name} may be off by a factor of 2 or "
+            "more. The audit measures how far. Raise `max_voxels` in [sampling], or use smaller "
+            "cells."
+        )
+
+
+def _sample(
+    zones: Sequence[Zone], count: int, seed: Seed
+) -> Iterator[tuple[Zone, IntArray, FloatArray]]:
+    """About ``count`` cells from all zones together, as positions and weights in each."""
+    volumes = [rock.frame.grid.volumes[rock.frame.cells] for rock, _, _ in zones]
+    starts = np.cumsum([0, *map(len, volumes)])
+    chosen, weights = _spread(np.concatenate(volumes), count, generator(substream(seed, "audit")))
+    for zone, start, stop in zip(zones, starts, starts[1:], strict=False):
+        if (own := (start <= chosen) & (chosen < stop)).any():
+            yield zone, chosen[own] - start, weights[own]
+
+
+def _spread(
     volumes: FloatArray, count: int, rng: np.random.Generator
 ) -> tuple[IntArray, FloatArray]:
     """Cells at even steps through the order of sizes, half by number and half by volume.

@@ -14,6 +14,8 @@ from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.axes import principal_axes
 from geonb.fields.lattices import Lattices
 from geonb.jit import kernel
+from geonb.study.medium import fabric_of, leading_ranges
+from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.study.zones import Frame
 from geonb.upscaling.blocks import Fabric
@@ -31,6 +33,7 @@ _CLOUD, _SLAB, _STRIP = 1024, 160, 32  # points that bend a lattice; those near 
 class Boxes:
     """``centres`` and ``(n, dim, dim)`` ``edges``, a row each, are in places. ``sizes`` are true.
 
+    ``spans`` are the edges' lengths in ranges.
     The permeability found along the edges is taken to lie along the orthogonal ``axes``.
     """
 
@@ -39,6 +42,7 @@ class Boxes:
     centres: FloatArray
     edges: FloatArray
     sizes: FloatArray
+    spans: FloatArray
     axes: FloatArray
     bent: BoolArray
 
@@ -66,8 +70,10 @@ class Boxes:
 class Boxing:
     """Finds the boxes of a zone's cells."""
 
-    def __init__(self, frame: Frame, fabric: Fabric) -> None:
-        self.frame, self.fabric = frame, fabric
+    def __init__(self, rock: Rock, name: str, fabric: Fabric | None = None) -> None:
+        self.frame = frame = rock.frame
+        self.fabric = fabric = fabric or fabric_of(rock, name)
+        self._ranges = leading_ranges(rock, name, fabric)
         self._sizes, self._stretch = frame.flat_boxes(fabric.azimuth, fabric.dip), frame.boxes()[1]
         self._centres = frame.places(frame.grid.centers[frame.cells])
 
@@ -85,9 +91,9 @@ class Boxing:
             edges[odd], axes[odd], bent[odd] = _own(points[odd] - middles[:, None], level)
         scale = np.ones((len(which), 1, dim))
         scale[:, 0, 2:] = self._stretch[which, None]
-        return Boxes(
-            frame, cells, centres, edges, np.linalg.norm(edges * scale, axis=2), axes, bent
-        )
+        sizes = np.linalg.norm(edges * scale, axis=2)
+        spans = np.linalg.norm(edges @ fabric.axes.T / self._ranges, axis=2)
+        return Boxes(frame, cells, centres, edges, sizes, spans, axes, bent)
 
 
 def _offsets(frame: Frame, cells: IntArray, centres: FloatArray, count: int) -> FloatArray:

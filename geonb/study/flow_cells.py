@@ -9,9 +9,9 @@ from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError
 from geonb.study.averages import Averaged, Chunk
 from geonb.study.cell_boxes import Boxes, Boxing
+from geonb.study.model import Rock
 from geonb.study.realization import Field
-from geonb.study.zones import Frame
-from geonb.upscaling.blocks import Fabric
+from geonb.study.stated.study import Study
 from geonb.upscaling.solver.lanes import WIDTH
 from geonb.upscaling.solver.pressure import upscale_diagonal
 from geonb.upscaling.solver.unequal import confined
@@ -19,14 +19,15 @@ from geonb.upscaling.solver.unequal import confined
 _FIRST = {2: 36, 3: 108}  # voxels in a cell's first lattice
 _TOLERANCE = 0.01  # of a solve: far below what the voxels miss
 _BATCH = 65_536  # voxels held at once
-_COUNTS = np.unique(np.outer(2 ** np.arange(16), [1, 3]))  # few, so that many boxes share a shape
+_COUNTS = np.unique(np.outer(2 ** np.arange(20), range(1, 8)))  # few, so that boxes share shapes
 
 
 class Flow:
     """Solves each cell on a coarse lattice, and on finer ones while it needs them."""
 
-    def __init__(self, frame: Frame, fabric: Fabric, budget: int) -> None:
-        self.boxing, self.fabric, self.budget = Boxing(frame, fabric), fabric, budget
+    def __init__(self, rock: Rock, name: str, budget: int) -> None:
+        self.boxing, self.budget = Boxing(rock, name), budget
+        self.fabric = self.boxing.fabric
 
     def __call__(self, chunk: Chunk, name: str) -> Averaged:
         boxes = self.boxing(chunk.which)
@@ -36,12 +37,12 @@ class Flow:
         self, boxes: Boxes, field: Field, name: str
     ) -> tuple[FloatArray, IntArray, BoolArray]:
         """Each box's permeability along its edges, its voxels, and whether it needed more."""
-        spans, dim = spans_of(boxes, self.fabric), boxes.sizes.shape[1]
+        spans, dim = boxes.spans, boxes.sizes.shape[1]
         values, rows = np.empty(spans.shape), np.arange(len(spans))
         voxels, level = min(_FIRST[dim], self.budget), 0
         used = np.empty(len(spans), np.int64)
         while True:
-            shapes = shapes_for(spans[rows], voxels)
+            shapes = shapes_for(spans[rows], boxes.sizes[rows], voxels)
             values[rows], used[rows] = (
                 flow_through(boxes, field, name, rows, shapes),
                 shapes.prod(1),
@@ -52,13 +53,18 @@ class Flow:
             voxels, level = min(voxels * 2**dim, self.budget), level + 1
 
 
-def spans_of(boxes: Boxes, fabric: Fabric) -> FloatArray:
-    """The length of each box's edges, in shortest ranges."""
-    return np.asarray(np.linalg.norm(boxes.edges @ fabric.axes.T / fabric.shortest, axis=2))
+def least_points(study: Study) -> int:
+    """In a cell: a thin bed that a flow solve finds must show in its shares and porosity too."""
+    solved = any(each.average == "flow" for each in study.properties.values())
+    return min(32, study.sampling.max_points) if solved else 1
 
 
-def shapes_for(spans: FloatArray, voxels: int | IntArray) -> IntArray:
-    """At most so many voxels, about equally long in ranges along each axis."""
+def shapes_for(spans: FloatArray, sizes: FloatArray, voxels: int | IntArray) -> IntArray:
+    """At most so many voxels, with more along the edges that span more ranges.
+
+    A box's thin axis gets a few more, since flow along it meets every bed in series.
+    """
+    spans = spans**0.6 / sizes**0.1
     shapes, left = np.ones(spans.shape, np.int64), voxels * np.ones(len(spans))
     order, rows = np.argsort(spans.round(9), axis=1, kind="stable"), np.arange(len(spans))
     ordered = np.take_along_axis(spans, order, axis=1)

@@ -92,6 +92,26 @@ def fabric_of(rock: Rock, name: str) -> Fabric:
     return _fabric(models, weights, rock.frame.grid)
 
 
+def leading_ranges(rock: Rock, name: str, fabric: Fabric) -> FloatArray:
+    """Along each axis, a harmonic mean of the ranges, by how much of ln k varies over each."""
+    marginals, shares = rock.properties[name].marginals, rock.shares
+    quantiles = [each.distribution.quantile((np.arange(32) + 0.5) / 32) for each in marginals]
+    logs = np.log(np.maximum(quantiles, 1e-300))
+    models, weights = [each.variogram for each in marginals], list(shares * logs.var(axis=1))
+    if rock.facies and (latent := rock.facies.latent):
+        between = shares @ (logs.mean(axis=1) - shares @ logs.mean(axis=1)) ** 2
+        models, weights = models + latent, weights + [between / len(latent)] * len(latent)
+    dim = len(fabric.shortest)
+    rates, total = np.zeros(dim), 0.0
+    for model, weight in zip(models, weights, strict=True):
+        for each in model.structures:
+            rates += (
+                weight * each.sill * np.linalg.norm(each.transform(dim) @ fabric.axes.T, axis=0)
+            )
+            total += weight * each.sill
+    return total / rates if total else np.array(fabric.shortest)
+
+
 def _fabric(models: list[Variogram], weights: list[float], grid: Grid) -> Fabric:
     """Axes follow the structure with the most anisotropy, weighed by its share of the variance."""
     dim = grid.dim

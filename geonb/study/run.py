@@ -81,9 +81,11 @@ class Run:
         with warnings.catch_warnings(action="ignore", category=GeonbWarning):  # all given before
             return Simulation(self.study, self.calibrations)
 
-    def audit(self, cells: int = 96, number: int = 0, name: str | None = None) -> Audit:
+    def audit(
+        self, cells: int = 96, number: int = 0, name: str | None = None, voxels: int | None = None
+    ) -> Audit:
         """See `Simulation.audit`."""
-        return self.simulation.audit(cells, number, name)
+        return self.simulation.audit(cells, number, name, voxels)
 
     def __repr__(self) -> str:
         sizes = self.ensemble.sizes

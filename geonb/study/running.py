@@ -104,6 +104,7 @@ def _realizations(
     simulation: Simulation, numbers: list[int], executor: Executor | None
 ) -> Iterator[tuple[int, xr.Dataset]]:
     calibrations = simulation.calibrate(executor)
+    simulation.check_voxels()
     work: Callable[[int], xr.Dataset] = simulation.realization
     if executor is not None:
         study = inputs.self_contained(simulation.study, simulation.samples)

@@ -13,18 +13,19 @@ from scipy.spatial import KDTree
 from geonb.arrays import FloatArray, IntArray, as_points
 from geonb.errors import InputError, check_choice, check_count, noting_warnings
 from geonb.fields.streams import substream
-from geonb.study.audit import Audit, audit_cells
+from geonb.study.audit import Audit, Zone, audit_cells, warn_of_budget
 from geonb.study.averages import Average, Averager, Calibrated, PowerMean
 from geonb.study.cells import as_cells
 from geonb.study.collecting import collect_samples, with_facies_names
 from geonb.study.fitting import fit_model
-from geonb.study.flow_cells import Flow
+from geonb.study.flow_cells import Flow, least_points
 from geonb.study.medium import PropertyMedium, fabric_of
 from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
 from geonb.study.realization import Conditioned, Field
-from geonb.study.stated.study import Study, Unstated
-from geonb.study.unstated import warn_of_dip, warn_of_trends
+from geonb.study.stated.keys import Unstated
+from geonb.study.stated.study import Study
+from geonb.study.unstated import warn_of_arithmetic, warn_of_dip, warn_of_trends
 from geonb.study.zones import Zoning
 from geonb.upscaling import Calibration
 from geonb.upscaling.campaign import calibrate
@@ -50,12 +51,16 @@ class Simulation:
             for rock in self.model.rocks:
                 rock.free_fields  # noqa: B018  # refuses correlations that cannot hold together
                 warn_of_trends(rock)
+            warn_of_arithmetic(study.properties)
             if isinstance(study.vertical, Unstated):
                 warn_of_dip(self.model.rocks)
             counts = np.zeros(study.grid.n_cells, np.int64)
             for rock in self.model.rocks:
                 counts[rock.frame.cells] = point_counts(rock, study.sampling)
-        self.point_counts: IntArray = counts[study.grid.active]
+        self.point_counts: IntArray = counts[study.grid.active].clip(least_points(study))
+        self._unchecked = [
+            name for name, each in study.properties.items() if each.average == "flow"
+        ]
         self._calibrated = {
             rock.frame.titled(name): (rock, name)
             for name, each in study.properties.items()
@@ -123,7 +128,7 @@ class Simulation:
         if (exponent := rock.properties[name].stated.exponent) is not None:
             return PowerMean(exponent)
         if rock.properties[name].stated.average == "flow":
-            return Flow(rock.frame, fabric_of(rock, name), self.study.sampling.max_voxels)
+            return Flow(rock, name, self.study.sampling.max_voxels)
         return Calibrated(self.calibrations[rock.frame.titled(name)], rock.frame)
 
     @cached_property
@@ -144,7 +149,20 @@ class Simulation:
 
     def realization(self, number: int) -> xr.Dataset:
         """The cells' values in one realization, which depends on the study and ``number`` alone."""
+        if number == 0:
+            self.check_voxels()
         return self._cells(self._fields(number))
+
+    def _zones(self, number: int) -> list[Zone]:
+        return list(zip(self.model.rocks, self._averagers, self._fields(number), strict=True))
+
+    def check_voxels(self) -> None:
+        """Warn, once, if ``max_voxels`` leaves "flow" cells of the first realization too coarse."""
+        names, self._unchecked = self._unchecked, []
+        with noting_warnings() as notes:
+            for name in names:
+                warn_of_budget(self._zones(0), name, self.study.seed)
+        self.warnings += notes
 
     def at(self, points: ArrayLike, number: int = 0, nugget: bool = True) -> pd.DataFrame:
         """The facies and properties at ``(n, dim)`` ``points`` in realization ``number``.
@@ -194,8 +212,7 @@ class Simulation:
         check_count("cells", cells, 2)
         if voxels is not None:
             check_count("voxels", voxels, 8, 2_097_152)
-        zones = list(zip(self._averagers, self._fields(number), strict=True))
-        return audit_cells(zones, name, cells, self.study.seed, voxels)
+        return audit_cells(self._zones(number), name, cells, self.study.seed, voxels)
 
 
 def _values_at(rock: Rock, field: Field, points: FloatArray, nugget: bool) -> pd.DataFrame:

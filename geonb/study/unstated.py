@@ -1,13 +1,19 @@
 """Geology that the samples or the grid show, and the study does not state."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import warn
+from geonb.io.unit_names import LENGTHS_AND_TIMES, MILLIDARCIES
 from geonb.study.model import Rock
 from geonb.study.samples import Samples
+from geonb.study.stated.keys import Unstated
+from geonb.study.stated.rock import Property
 from geonb.study.trends import covariate
 
 # The share of the variance that a line must explain. Chance alone gives much of it to x and y
@@ -15,6 +21,39 @@ from geonb.study.trends import covariate
 _CLEAR = {"z": 0.25, "x and y": 0.6, "map": 0.4}
 _CHANCE = {"z": 5e-3, "x and y": 1e-3, "map": 1e-3}
 _FEWEST_WELLS = 3
+_PERMEABLE = re.compile(r"perm(eab|[^ia]|$)|hydraulic.?cond")
+# These also name potassium, or the conduction of heat, so a unit can overrule them.
+_MAYBE_PERMEABLE = re.compile(
+    r"(^|[^a-z])(h?k([hvxyzs]|sat|air)?|vka?|cond|conductivity)($|[^a-z])"
+)
+_SPEED = re.compile(r"vel|speed|sonic|^v[ps]?($|[^a-z])|recharge|rain|flux|rate")
+
+
+def warn_of_arithmetic(properties: Mapping[str, Property]) -> None:
+    """Name each permeability or conductivity that was left at the default average."""
+    for name, each in properties.items():
+        if isinstance(each.average, Unstated) and _conducts(name, each):
+            warn(
+                f"{name} has no `average`, so each cell gets the arithmetic mean in every "
+                "direction. That is the most that its rock could conduct, and across beds it is "
+                f'often many times too high. Set average = "flow" in [properties.{name}], or '
+                '"calibrated"; state "arithmetic" if that is what you want.'
+            )
+
+
+def _conducts(name: str, stated: Property) -> bool:
+    words, unit = (
+        f"{name} {stated.column or ''}".casefold(),
+        stated.unit.casefold().replace(" ", ""),
+    )
+    if _PERMEABLE.search(words.strip()) or "darc" in unit:
+        return True
+    if not unit or unit == "d":
+        return bool(_MAYBE_PERMEABLE.search(words))
+    length, _, time = unit.partition("/")
+    if {length, time} <= LENGTHS_AND_TIMES.keys():
+        return not _SPEED.search(words)
+    return unit.replace("²", "2").replace("^", "") in MILLIDARCIES
 
 
 def warn_of_trends(rock: Rock) -> None:

@@ -33,6 +33,10 @@ _WORDS = {
 }
 
 
+class Unstated(str):
+    """A default that deserves a warning where it does not suit, unlike the same word stated."""
+
+
 def key(
     name: str | None = None, hint: Any = None, read: Callable[[Any, Path], Any] | None = None
 ) -> Table:

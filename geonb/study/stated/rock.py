@@ -15,7 +15,7 @@ from geonb.facies import TruncationRule
 from geonb.geostat import Distribution, Variogram
 from geonb.geostat.scores import DISTRIBUTIONS
 from geonb.io import numeric_column, read_table
-from geonb.study.stated.keys import Table, by_code, check_types, key, resolve
+from geonb.study.stated.keys import Table, Unstated, by_code, check_types, key, resolve
 
 EXPONENTS = {"arithmetic": 1.0, "geometric": 0.0, "harmonic": -1.0}
 
@@ -85,7 +85,7 @@ class Property(Statistics):
 
     column: str | None = None
     unit: str = ""
-    average: str | float = "arithmetic"
+    average: str | float = Unstated("arithmetic")
     minimum: float | None = None
     facies: Mapping[int, Statistics] = field(default_factory=dict)
 
@@ -201,7 +201,7 @@ class Sampling:
     waves: int = 1000
     max_points: int = 256
     tolerance: float = 0.02
-    max_voxels: int = 8192
+    max_voxels: int = 16_384
 
     def __post_init__(self) -> None:
         check_count("waves", self.waves, 16, 1_000_000)

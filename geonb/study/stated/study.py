@@ -16,7 +16,7 @@ from geonb.grids import Grid
 from geonb.io.text import read_text
 from geonb.limits import check_limit
 from geonb.study.stated.grid import GridKeys
-from geonb.study.stated.keys import Table, check_types, declared, key, plain, read_keys
+from geonb.study.stated.keys import Table, Unstated, check_types, declared, key, plain, read_keys
 from geonb.study.stated.maps import Map
 from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
 from geonb.study.stated.text import FORMAT_VERSION, as_text, parse
@@ -27,10 +27,6 @@ from geonb.upscaling import CalibrationSettings
 _RESERVED = {"x", "y", "z", "volume", "cell", "realization", "well", "inputs", "active"}
 _RESERVED |= {"facies", "facies_code", "facies_proportion"}
 _SUFFIX = re.compile(r"_(omega_)?(x|y|z|xy|xz|yz)$")
-
-
-class Unstated(str):
-    """A default that deserves a warning where it does not suit, unlike the same word stated."""
 
 
 @dataclass(frozen=True, eq=False)
