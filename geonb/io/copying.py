@@ -81,6 +81,7 @@ class ModelCopy:
     entry: str
     files: dict[str, Path | list[bytes | str]]
     folders: list[str]
+    sources: list[Path]
     digest: str
 
     def write(self, texts: Mapping[str, Iterable[str]], folder: Path) -> Path:
@@ -99,26 +100,35 @@ class ModelCopy:
         return folder / self.entry
 
 
-def plan_copy(main: Path, mentions: list[Mention], slots: list[Slot]) -> ModelCopy:
-    """If the model reaches above its folder by ``..``, so many of the folders above come along."""
+def plan_copy(main: Path, mentions: list[Mention], slots: list[Slot], name: str = "") -> ModelCopy:
+    """If the model reaches above its folder by ``..``, so many of the folders above come along.
+
+    ``name`` is that of the ``main`` file in the copy, if it has another.
+    """
     mentions = [each for each in mentions if not any(slot.covers(each) for slot in slots)]
     if moved := [each for each in mentions if each.written != each.name.replace("\\", "/")]:
         warn(
-            f"{moved[0].by.name} names {moved[0].name} by its full path. In the copies, "
-            f"{len(moved)} such paths lead to the folder 'elsewhere', so that no run touches yours."
+            f"{moved[0].by.name} names {moved[0].name} by its full path. In the copies, such paths "
+            f"({len(moved)} in all) lead to the folder 'elsewhere', so that no run touches yours."
         )
-    climb = max(
-        [0, *(posixpath.normpath(each.written).split("/").count("..") for each in mentions)]
-    )
+    climbs = (posixpath.normpath(each.written).split("/").count("..") for each in mentions)
+    climb = max(climbs, default=0)
     above = [*["up"] * climb, *main.absolute().parent.resolve().parts[1:]]
     home = "/".join([".", *above[len(above) - climb :]])
-    places = {posixpath.normpath(f"{home}/{main.name}"): main}
-    places |= {posixpath.normpath(f"{home}/{m.written}"): m.source for m in mentions if m.source}
+    places = {posixpath.normpath(f"{home}/{name or main.name}"): main}
+    for each in mentions:
+        place = posixpath.normpath(f"{home}/{each.written}")
+        if each.source and not places.setdefault(place, each.source).samefile(each.source):
+            raise InputError(
+                f"{each.by.name}, line {each.line}: {each.name!r} stands for {each.source} here "
+                f"and for {places[place]} elsewhere. Give both from the model's own folder."
+            )
     files: dict[str, Path | list[bytes | str]] = {}
+    changed = list({(m.by, m.line): m for m in mentions if m.written != m.name}.values())
     digest, room = hashlib.sha256(), _HELD
     for place, source in places.items():
-        renamed = [each for each in mentions if each.by == source and each.written != each.name]
-        own = [slot for slot in slots if slot.file == source]
+        renamed = [each for each in changed if each.by.samefile(source)]
+        own = [slot for slot in slots if slot.file.samefile(source)]
         content = read_bytes(source)
         digest.update(hashlib.sha256(content).digest())
         if renamed or own:
@@ -127,7 +137,8 @@ def plan_copy(main: Path, mentions: list[Mention], slots: list[Slot]) -> ModelCo
             files[place] = [content] if len(content) <= room else source.absolute()
             room = max(room - len(content), 0)
     folders = {posixpath.dirname(f"{home}/{each.written}") for each in mentions}
-    return ModelCopy(next(iter(places)), files, sorted({home, *folders}), digest.hexdigest())
+    entry, sources = next(iter(places)), list(places.values())
+    return ModelCopy(entry, files, sorted({home, *folders}), sources, digest.hexdigest())
 
 
 def _edited(
@@ -137,14 +148,14 @@ def _edited(
         raise InputError(f"{source.name} is UTF-16, which no simulator reads. Save it as UTF-8.")
     lines = _LINE.findall(content)
     for each in renamed:
-        line, word = lines[each.line - 1], each.word.encode()
-        if word not in line:
+        word = rb"""(?<![^\s,'"])""" + re.escape(os.fsencode(each.word)) + rb"""(?![^\s,'"/])"""
+        before, *after = re.split(word, lines[each.line - 1], maxsplit=1)
+        if not after:
             raise InputError(
                 f"{source.name}, line {each.line}: the path {each.word!r} cannot be changed to "
                 "lead into a copy. Make it relative to the model's folder."
             )
-        at = line.lower().find(b"filein") + 1 or line.lower().find(b"fileout") + 1
-        lines[each.line - 1] = line[:at] + line[at:].replace(word, each.written.encode(), 1)
+        lines[each.line - 1] = before + os.fsencode(each.written) + after[0]
     parts: list[bytes | str] = []
     done = 0
     for slot in sorted(slots, key=lambda slot: (slot.start, slot.stop)):

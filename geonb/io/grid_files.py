@@ -7,7 +7,7 @@ from geonb.grids import Grid
 from geonb.io.copying import find_file
 from geonb.io.eclipse.egrid import read_egrid
 from geonb.io.eclipse.grdecl import read_deck
-from geonb.io.eclipse.model import EclipseModel, build_corner_grid
+from geonb.io.eclipse.grids import build_corner_grid
 from geonb.io.meshes import read_mesh
 from geonb.io.modflow.binary import read_grb
 from geonb.io.modflow.discretization import build_grid
@@ -29,7 +29,7 @@ def read_grid(path: str | Path) -> Grid:
     if suffix == ".grb" or start.startswith(b"GRID DIS"):
         return build_grid(read_grb(path), path.name)
     if suffix in (".egrid", ".fegrid") or b"FILEHEAD" in start[:16]:
-        return build_corner_grid(read_egrid(path, EclipseModel()), path.name)
+        return build_corner_grid(read_egrid(path), path.name)
     if suffix in (".dis", ".disv", ".disu") or _has_line(start, rb"begin\s+dimensions"):
         return build_grid(read_package(path), path.name)
     if suffix in (".grdecl", ".data", ".inc") or _has_line(start, rb"(specgrid|dimens|runspec)\s"):

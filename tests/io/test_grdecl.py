@@ -233,7 +233,7 @@ def test_what_is_left_out_is_told(read, extra, message):
         (BLOCKS, "PORO", "GRIDUNIT\n YARDS /\nPORO", "METRES, FEET or CM"),
         (BLOCKS, "PORO", "MAPAXES\n 1 1 0 0 2 2 /\nPORO", "span two axes"),
         (BLOCKS, "PORO", "ADDZCORN\n 1 /\n/\nPORO", "moves corners"),
-        (BLOCKS + EDITS, "MAXVALUE", "MULTIREG", "MULTIREG changes PERMY"),
+        (BLOCKS + EDITS, "MAXVALUE", "COPYBOX", "COPYBOX changes PERMY"),
         (BLOCKS + EDITS, "PERMX PERMY", "PERMZ PERMY", "uses PERMZ before"),
         (BLOCKS + EDITS, "2 3 1 1 1 1", "2 4 1 1 1 1", "I from 2 to 4"),
         (BLOCKS + EDITS, "PERMX 10 /\n/", "PERMX 10 /", "no record of ADD"),

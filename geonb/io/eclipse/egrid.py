@@ -1,5 +1,6 @@
 """Eclipse's EGRID files, binary or formatted, through resfo."""
 
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,46 +12,64 @@ from geonb.errors import InputError, blaming, warn
 from geonb.io.eclipse.model import EclipseModel
 from geonb.io.text import read_bytes
 
-_WANTED = ("GRIDHEAD", "GRIDUNIT", "MAPUNITS", "MAPAXES", "COORD", "ZCORN", "ACTNUM", "ENDGRID")
+_WANTED = ("FILEHEAD", "GRIDHEAD", "GRIDUNIT", "MAPUNITS", "MAPAXES", "COORD", "ZCORN", "ACTNUM")
 
 
-def read_egrid(path: Path, model: EclipseModel) -> EclipseModel:
-    """Put the file's main grid into ``model``."""
+def binary_arrays(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Each keyword of a file in Eclipse's output format, with its values."""
     binary = read_bytes(path, 1) == b"\0"
     if find_spec("resfo") is None:
         raise InputError(f"Reading {path.name} needs resfo: pip install 'geonb[opm]'.")
     import resfo
 
-    found, ended = set(), False
-    with blaming(path.name):
-        try:
-            with path.open("rb" if binary else "r") as file:
-                form = resfo.Format.UNFORMATTED if binary else resfo.Format.FORMATTED
-                for entry in resfo.lazy_read(file, form):
-                    keyword = entry.read_keyword().strip()
-                    if keyword == "LGR":
-                        warn(f"{path.name} has local refinements. Only its main grid is read.")
-                        break
-                    if not 0 <= entry.read_length() <= path.stat().st_size:
-                        raise ValueError(f"{keyword} is longer than the file")
-                    if keyword in _WANTED and not ended:
-                        found.add(keyword)
-                        if not (ended := keyword == "ENDGRID"):
-                            _take(model, keyword, np.asarray(entry.read_array()))
-            if missing := {"GRIDHEAD", "ENDGRID"} - found:
-                raise ValueError(f"it has no {min(missing)}")
-        except InputError:
-            raise
-        except Exception as error:  # resfo passes on those of struct, numpy and the codecs
-            raise InputError(
-                f"this is not a whole EGRID file ({str(error)[:100]}). Write or copy it again."
-            ) from None
+    try:
+        with path.open("rb" if binary else "r") as file:
+            form = resfo.Format.UNFORMATTED if binary else resfo.Format.FORMATTED
+            for entry in resfo.lazy_read(file, form):
+                keyword = entry.read_keyword().strip()
+                if not 0 <= entry.read_length() <= path.stat().st_size:
+                    raise ValueError(f"{keyword} is longer than the file")
+                yield keyword, np.atleast_1d(entry.read_array())
+    except Exception as error:  # resfo passes on those of struct, numpy and the codecs
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path.name} is not a whole EGRID or IMPORT file ({str(cause)[:100]}). "
+        "Write or copy it again."
+    )
+
+
+def read_egrid(path: Path) -> EclipseModel:
+    """The file's main grid."""
+    model, ended = EclipseModel(), False
+    for keyword, values in binary_arrays(path):
+        if keyword == "LGR":
+            warn(f"{path.name} has local refinements (LGR). Only its main grid is read.")
+            break
+        if keyword == "CORSNUM" and values.any():
+            raise InputError(f"{path.name} has cells merged by COARSEN. Export it without them.")
+        ended |= keyword == "ENDGRID"
+        if keyword in _WANTED and not ended:
+            try:
+                with blaming(path.name):
+                    _take(model, keyword, values)
+            except InputError:
+                raise
+            except (ValueError, TypeError, IndexError, OverflowError) as error:
+                raise _damaged(path, error) from None
+    if not (ended and model.shape):
+        raise _damaged(path, f"it has no {'GRIDHEAD' if ended else 'ENDGRID'}")
     return model
 
 
 def _take(model: EclipseModel, keyword: str, values: NDArray[Any]) -> None:
     if keyword.endswith(("UNIT", "UNITS")):
         model.set_unit(keyword, values.astype(str).tolist())
+    elif keyword == "FILEHEAD":
+        if values[5:6].any():
+            raise InputError("the grid has dual porosity (DUALPORO), which geonb does not read.")
     elif keyword == "GRIDHEAD":
         if values[0] not in (0, 1) or (values[24:25] > 1).any() or values[26:27].any():
             raise InputError(

@@ -14,7 +14,8 @@ from geonb.errors import InputError
 from geonb.grids import Grid
 from geonb.grids.corner_point import CornerPoint
 from geonb.io.eclipse import rock as deck_rock
-from geonb.io.eclipse.model import LENGTHS, as_corner_points
+from geonb.io.eclipse.grids import as_corner_points
+from geonb.io.eclipse.model import LENGTHS
 from geonb.io.realizations import (
     Writers,
     cell_values,

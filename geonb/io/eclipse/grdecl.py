@@ -1,161 +1,139 @@
 """The grid and the cell properties of a GRDECL file, or of a whole Eclipse deck."""
 
-import os
 from pathlib import Path
 
 from geonb.errors import InputError, warn
-from geonb.io.copying import Mention
+from geonb.io.eclipse import keywords
 from geonb.io.eclipse.arrays import EDITS, WHOLE, DeckArrays
-from geonb.io.eclipse.egrid import read_egrid
+from geonb.io.eclipse.egrid import binary_arrays, read_egrid
 from geonb.io.eclipse.model import EclipseModel
-from geonb.io.eclipse.outline import Outline
-from geonb.io.eclipse.syntax import DeckText, as_whole
-from geonb.io.text import read_bytes
-from geonb.limits import check_limit
-
-_SYSTEMS = {"METRIC": "meters", "PVT-M": "meters", "FIELD": "feet", "LAB": "centimeters"}
-_SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS")
-_ENDS = ("SOLUTION", "SUMMARY", "SCHEDULE", "END")
-_GEOMETRY = ("COORD", "ZCORN", "DXV", "DYV", "DZV", "DEPTHZ")
-_SKIPPED_UP_TO = {"SKIP": "ENDSKIP", "SKIP100": "ENDSKIP", "CARFIN": "ENDFIN"}
-_SKIPPED_UP_TO |= dict.fromkeys(["RADFIN", "RADFIN4", "REFINE"], "ENDFIN")
-# Their records start with a user's name, which could pass for a keyword.
-_NAMED_RECORDS = ("FAULTS", "MULTFLT", "THPRESFT")
-# Common keywords whose numbers are not one a cell.
-_SETTINGS = (
-    *("AQUCON", "AQUNUM", "AQUANCON", "AQUCT", "BCCON", "COORDSYS", "EDITNNC", "GRIDFILE"),
-    *("MESSAGES", "MINPORV", "MINPV", "MULTREGP", "MULTREGT", "NNC"),
-    *("PINCH", "PINCHREG", "PINCHXY"),
-)
-_REFUSED = {
-    "RADIAL": "makes a radial grid",
-    "SPIDER": "makes a radial grid",
-    "ADDZCORN": "moves corners",
-    "EQLZCORN": "moves corners",
-    "IMPORT": "loads binary arrays",
-    "PYINPUT": "runs code",
-}
+from geonb.io.eclipse.syntax import DeckText, as_number, as_whole
+from geonb.io.eclipse.walk import DeckWalk
 
 
-def read_deck(path: Path, outline: Outline | None = None) -> EclipseModel:
-    """Up to SOLUTION, or to the end if there is an ``outline`` to fill."""
-    reader = _Reader(path.parent, outline)
-    try:
-        reader.read(path)
-    except InputError as error:
-        if not reader.open:
-            raise
-        raise InputError(f"{reader.open[-1].where()}: {error}") from None
+def read_deck(path: Path) -> EclipseModel:
+    """Up to SOLUTION, after which nothing changes the cells."""
+    walk = DeckWalk(path)
+    reader = _Reader(walk)
+    with walk.blaming():
+        for keyword, text in walk:
+            if keyword in keywords.LATE_SECTIONS:
+                break
+            reader.take(keyword, text)
+    if reader.refining:
+        raise InputError(f"{reader.refining}: ENDFIN never follows. Add it.")
+    reader.model.whole = walk.whole
     return reader.model
 
 
 class _Reader:
-    def __init__(self, folder: Path, outline: Outline | None) -> None:
-        self.outline, self.to_end = outline or Outline(), outline is not None
-        self.folder, self.model = folder, EclipseModel()
+    def __init__(self, walk: DeckWalk) -> None:
+        self.walk, self.model = walk, EclipseModel()
         self.arrays = DeckArrays(self.model)
-        self.open: list[DeckText] = []
-        self.aliases: dict[str, str] = {}
-        self.included, self.ended = 0, False
+        self.refining = ""  # where the refinement in force starts
 
-    def read(self, path: Path) -> None:
-        self.open.append(text := DeckText(path))
-        for keyword in text.keywords():
-            if keyword in (*_SECTIONS[2:], *_ENDS) and not self.outline.grid_end:
-                self.outline.grid_end = text.path, text.line
-            if keyword in _ENDS:
-                self.ended = keyword == "END" or not self.to_end
-                self.arrays.section = keyword
-            elif keyword == "INCLUDE":
-                self._include(self._named_file(keyword, text))
-            elif not (self._skipped(keyword, text) or self._describes_grid(keyword, text)):
-                self._fill_cells(keyword, text)
-            if self.ended or keyword == "ENDINC":
-                break
-        self.open.pop()
+    def take(self, keyword: str, text: DeckText) -> None:
+        if not (
+            self._passed_over(keyword, text)
+            or self._describes_grid(keyword, text)
+            or self._decides_pores(keyword, text)
+        ):
+            self._fill_cells(keyword, text)
 
-    def _named_file(self, keyword: str, text: DeckText) -> Path:
-        """Beside the first file, as simulators have it, or else beside the one that names it."""
-        word = (text.record(paths=True) or [""])[0]
-        name = word.replace("\\", "/")
-        name = "/".join(self.aliases.get(part, part) for part in name.split("/"))
-        names = [name, f"{name}.EGRID"] if keyword == "GDFILE" else [name]
-        places = [folder / each for folder in (self.folder, text.path.parent) for each in names]
-        for place in places:
-            if os.path.isfile(place):  # noqa: PTH113  (Path.is_file raises on an overlong name)
-                self.outline.mentions.append(Mention(text.path, text.line, word, name, place))
-                return place
-        if not os.path.exists(places[0]):  # noqa: PTH110
-            read_bytes(places[0], 0)  # for its message, which offers the nearest name
-        raise InputError(f"{keyword} names {name[:200]!r}, which is not a file. Name one.")
-
-    def _include(self, path: Path) -> None:
-        if any(path.samefile(text.path) for text in self.open):
-            chain = " > ".join(each.name for each in [*(text.path for text in self.open), path])
-            raise InputError(f"the files include one another: {chain}. Remove this INCLUDE.")
-        self.included += 1
-        check_limit("levels of INCLUDE", len(self.open), path.name, "Nest the files less deeply.")
-        check_limit("included files", self.included, path.name, "Join some of them.")
-        self.read(path)
-
-    def _skipped(self, keyword: str, text: DeckText) -> bool:
-        if keyword in _REFUSED:
-            raise InputError(
-                f"{keyword} {_REFUSED[keyword]}, and geonb does not read it. Export the final grid "
-                "and properties as plain corner-point keywords."
+    def _passed_over(self, keyword: str, text: DeckText) -> bool:
+        if keyword in keywords.NAMED_RECORDS:
+            text.skip_records()
+        elif keyword in keywords.REFINEMENTS:
+            warn(
+                f"{text.where()}: {keyword} is not honoured, and its local refinement is skipped. "
+                "Only the main grid is read."
             )
-        if keyword in _SKIPPED_UP_TO:
-            if _SKIPPED_UP_TO[keyword] == "ENDFIN":
-                warn(f"{text.where()}: a local refinement is skipped. Only the main grid is read.")
-            text.skip_past(_SKIPPED_UP_TO[keyword])
-        elif keyword == "TITLE":
-            text.skip_line()
-            text.skip_line()
-        elif keyword in _NAMED_RECORDS:
-            for _ in text.records():
-                pass
-        elif keyword in ("RPTGRID", "RPTGRIDL", "RPTINIT", "RPTPROPS", "RPTREGS", "GDORIENT"):
-            text.record()
+            self.refining = text.where()
+        elif keyword == "ENDFIN":
+            self.refining = ""
+        elif self.refining:
+            pass
+        elif keyword in keywords.REFUSED:
+            raise InputError(
+                f"{keyword} {keywords.REFUSED[keyword]}, and geonb does not read it. Export the "
+                "final grid and properties as plain corner-point keywords."
+            )
         else:
-            return keyword in _SETTINGS
+            return keyword in keywords.SETTINGS
         return True
 
     def _describes_grid(self, keyword: str, text: DeckText) -> bool:
         model = self.model
-        if keyword in ("SPECGRID", "DIMENS"):
-            items = text.record()
+        if keyword in ("SPECGRID", "DIMENS", "NUMRES"):
+            items = ["", "", ""] * (keyword == "NUMRES") + text.record()
             counts = [as_whole(item or "1", f"a count in {keyword}") for item in items[:4]]
             if counts[3:] > [1] or "".join(items[4:5]).upper().startswith("T"):
                 raise InputError(
-                    "the grid is radial or of several reservoirs, which geonb does not read. "
-                    "Export one Cartesian corner-point grid."
+                    f"{keyword} makes the grid radial or of several reservoirs, which geonb does "
+                    "not read. Export one Cartesian corner-point grid."
                 )
-            model.set_shape(keyword, tuple(counts[:3]))
-        elif keyword in _GEOMETRY:
+            if keyword != "NUMRES":
+                model.set_shape(keyword, tuple(counts[:3]))
+        elif keyword in keywords.GEOMETRY:
             self.arrays.shape(keyword)
             model.geometry[keyword] = text.numbers(keyword, model.geometry_sizes()[keyword])
         elif keyword == "MAPAXES":
             model.geometry[keyword] = text.numbers(keyword, 6)
         elif keyword in ("GRIDUNIT", "MAPUNITS"):
             model.set_unit(keyword, text.record())
-        elif keyword in (*_SYSTEMS, "FILEUNIT"):
+        elif keyword in (*keywords.SYSTEMS, "FILEUNIT"):
             system = "".join(text.record()).upper() if keyword == "FILEUNIT" else keyword
-            model.deck_unit = _SYSTEMS.get(system, model.deck_unit)
+            model.deck_unit = keywords.SYSTEMS.get(system, model.deck_unit)
         elif keyword == "GDFILE":
-            read_egrid(self._named_file(keyword, text), model)
-        elif keyword == "PATHS":
-            for alias, *folder in text.records(paths=True):
-                self.aliases[f"${alias}"] = "".join(folder[:1]).replace("\\", "/")
+            self._take_grid(read_egrid(self.walk.named_file(keyword, text)))
+        elif keyword == "IMPORT":
+            for name, values in binary_arrays(self.walk.named_file(keyword, text)):
+                self.arrays.load(name, values)
+        else:
+            return False
+        return True
+
+    def _take_grid(self, other: EclipseModel) -> None:
+        """The deck's own geometry and map go before those of its GDFILE."""
+        model = self.model
+        model.set_shape("GDFILE", other.shape)
+        if "COORD" not in model.geometry:
+            model.grid_unit, model.on_map = other.grid_unit or model.grid_unit, other.on_map
+        if "MAPAXES" not in model.geometry:
+            model.map_unit = other.map_unit or model.map_unit
+        model.geometry = other.geometry | model.geometry
+        model.cells |= other.cells
+
+    def _decides_pores(self, keyword: str, text: DeckText) -> bool:
+        model, arrays = self.model, self.arrays
+        if keyword in ("MINPV", "MINPORV", "MINPVFIL"):
+            model.least_pores = as_number("".join(text.record()[:1]) or "1e-6", keyword)
+        elif keyword == "GRIDOPTS":
+            if as_whole("".join(text.record()[1:2]) or "0", "NRMULT of GRIDOPTS"):
+                arrays.regions = "MULTNUM"
+        elif keyword == "MULTREGP":
+            for record in text.records():
+                number, factor, regions = [*record, "", ""][:3]
+                if as_whole(number, "the region of MULTREGP"):
+                    cells = arrays.region(keyword, number, regions or "M").ravel()
+                    model.scale_pores(cells, as_number(factor, "the factor of MULTREGP"))
+        elif keyword == "AQUNUM":
+            warn(
+                f"{text.where()}: AQUNUM makes an aquifer of some cells. They count as active "
+                "rock here, and the simulator overrules their values."
+            )
+            for record in text.records():
+                box = arrays.box_of([at for at in record[1:4] for _ in range(2)], keyword)
+                model.aquifers.append(tuple(int(axis.start) for axis in box))
         else:
             return False
         return True
 
     def _fill_cells(self, keyword: str, text: DeckText) -> None:
         arrays = self.arrays
-        if keyword in _SECTIONS:
+        if keyword in keywords.SECTIONS:
             arrays.section, arrays.box = keyword, WHOLE
             if keyword == "RUNSPEC":
-                self.model.whole = True
                 self.model.deck_unit = "meters"  # a whole deck is metric unless it says otherwise
         elif keyword in ("BOX", "ENDBOX"):
             arrays.box = arrays.box_of(text.record(), keyword) if keyword == "BOX" else WHOLE

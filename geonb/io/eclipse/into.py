@@ -18,8 +18,8 @@ from geonb.io import rock
 from geonb.io.copying import RockWriter, Slot, check_same_cells, plan_copy
 from geonb.io.eclipse.export import array_lines
 from geonb.io.eclipse.grdecl import read_deck
-from geonb.io.eclipse.model import as_corner_points, build_corner_grid
-from geonb.io.eclipse.outline import Outline
+from geonb.io.eclipse.grids import as_corner_points, build_corner_grid
+from geonb.io.eclipse.outline import read_outline
 from geonb.io.eclipse.rock import along_grid, grid_directions, warn_if_oblique
 from geonb.io.rock import Picker, Properties, Source
 
@@ -31,8 +31,8 @@ class DeckModel:
     kind = "grdecl"
 
     def __init__(self, path: Path) -> None:
-        self.path, self.outline = path.absolute(), Outline()
-        deck = read_deck(self.path, self.outline)
+        self.path, self.outline = path.absolute(), read_outline(path.absolute())
+        deck = read_deck(self.path)
         if not deck.whole or self.outline.grid_end is None:
             raise InputError(
                 f"{path.name} is not a whole deck, with RUNSPEC, GRID and the sections after it. "

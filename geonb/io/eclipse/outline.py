@@ -4,8 +4,12 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from geonb.errors import warn
+from geonb.errors import InputError, warn
 from geonb.io.copying import Mention
+from geonb.io.eclipse import keywords
+from geonb.io.eclipse.arrays import EDITS, edited_array
+from geonb.io.eclipse.syntax import DeckText
+from geonb.io.eclipse.walk import DeckWalk
 
 _VOLUME, _FLOW = {"PORO", "NTG"}, {"PERMX", "NTG"}
 # Keywords or arrays, the new arrays that they bear on, and how.
@@ -21,15 +25,15 @@ _EFFECTS = (
     ("NNC|EDITNNCR", _FLOW, "gives transmissibilities, which do not follow the new rock"),
     ("COMPDAT", _FLOW, "gives connection factors or Kh, which do not follow the new rock"),
     ("MINPVV?|MINPORV", _VOLUME, "may make other cells inactive with the new porosity"),
-    ("AQUNUM", _VOLUME | _FLOW, "makes an aquifer of some cells, with values of its own"),
-    ("RESTART", _VOLUME | _FLOW, "starts from a state that the old rock led to"),
+    ("DZNET", _VOLUME | _FLOW, "gives net thicknesses, which Eclipse applies to the new rock"),
+    ("|".join(keywords.REFINEMENTS), _VOLUME | _FLOW, "refines cells, whose own arrays stay"),
 )
 
 
 @dataclass
 class Outline:
-    """``seen`` has the first place of each keyword or edited array. ``late`` has the same for the
-    rock's arrays after GRID, and ``derived`` for each other array that is computed from one.
+    """``seen`` has the first place of each keyword or edited array. ``late`` has those outside
+    GRID, and ``derived`` the source of each array that GRID computes from another.
     """
 
     mentions: list[Mention] = field(default_factory=list)
@@ -37,6 +41,23 @@ class Outline:
     seen: dict[str, str] = field(default_factory=dict)
     late: dict[str, str] = field(default_factory=dict)
     derived: dict[str, str] = field(default_factory=dict)
+
+    def note(self, keyword: str, text: DeckText, section: str) -> None:
+        names, place = [keyword], text.where()
+        if keyword in keywords.NAMED_RECORDS:
+            text.skip_records()
+        elif keyword == "COMPDAT":
+            stated = [item for record in text.records() for item in record[7:10:2]]
+            names *= any(re.match(r"[0.]*[1-9]", item) for item in stated)
+        elif keyword in EDITS:
+            for name, source in (edited_array(keyword, record) for record in text.records()):
+                names.append(name)
+                if section == "GRID" and source != name:
+                    self.derived[name] = source
+        for name in names:
+            self.seen.setdefault(name, place)
+            if section != "GRID":
+                self.late.setdefault(name, place)
 
     def warn_of_effects(self, new: set[str]) -> None:
         for pattern, arrays, effect in _EFFECTS:
@@ -54,3 +75,22 @@ class Outline:
         for name, source in self.derived.items():
             if source in new and name not in new:
                 warn(f"{name} is computed from {source} in GRID, and keeps following the old rock.")
+
+
+def read_outline(path: Path) -> Outline:
+    walk = DeckWalk(path)
+    outline = Outline(walk.mentions)
+    with walk.blaming():
+        for keyword, text in walk:
+            if walk.section not in ("RUNSPEC", "GRID") and not outline.grid_end:
+                outline.grid_end = text.path, text.line
+            if keyword in keywords.NOT_COPIED:
+                raise InputError(
+                    f"{keyword} {keywords.NOT_COPIED[keyword]}, so the deck cannot be copied with "
+                    "new rock. Name a deck that runs alone, from its start."
+                )
+            if keyword in ("GDFILE", "IMPORT"):
+                walk.named_file(keyword, text)
+            else:
+                outline.note(keyword, text, walk.section)
+    return outline

@@ -13,7 +13,12 @@ from geonb.limits import check_limit
 
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
 _COMMENT = re.compile(rf"^((?:[^-'\"\n]++|{_QUOTED}|-(?!-)|['\"])*+)--.*", re.MULTILINE)
-_KEYWORD = re.compile(r"^[^\S\n]*+([A-Za-z][\w+-]*+)(?![^\s/])([^\S\n]*[A-Za-z])?", re.MULTILINE)
+_KEYWORD = re.compile(r"^[^\S\n]*+([A-Za-z][\w+-]*+)(?![^\s/,])(.*)", re.MULTILINE)
+_FOLLOWING = re.compile(r"\s*+(\S)(.*)")
+_ENDED = re.compile(r"(?<![A-Za-z])/(?!\w)|/$")
+# A simulator reads only so many letters of a keyword.
+_EIGHT_LETTERS = {"MULTIPLY", "MULTIREG", "EQUALREG", "MINVALUE", "MAXVALUE", "SPECGRID"}
+_EIGHT_LETTERS |= {"GRIDUNIT", "MAPUNITS", "DUALPORO", "DUALPERM", "SOLUTION", "SCHEDULE"}
 _ITEM = re.compile(rf"{_QUOTED}|/|[^\s,/]+")
 _PATH = re.compile(rf"{_QUOTED}|\S*[^\s/]|/")
 _FOREIGN = re.compile(r"[^0-9.*+\-eEdD,\s]")
@@ -32,7 +37,7 @@ class DeckText:
         if "--" in self.text:
             self.text = _COMMENT.sub(r"\1", self.text)
         self.at = self.mark = 0
-        self._counted = 0, 1
+        self._counted, self._rest = (0, 1), ""
 
     @property
     def line(self) -> int:
@@ -44,21 +49,43 @@ class DeckText:
     def where(self) -> str:
         return f"{self.path.name}, line {self.line}"
 
-    def keywords(self) -> Iterator[str]:
-        """The first word of each line that has not been read as data, unless it starts prose."""
+    def next_keyword(self, whole: bool) -> str | None:
+        """The first word of the next line that was not read as data.
+
+        A simulator takes the rest of that line for a remark. Outside a ``whole`` deck, a line may
+        also be prose, or hold the keyword's data.
+        """
         while found := _KEYWORD.search(self.text, self.at):
             self.mark, self.at = found.span(1)
-            if found[1].isupper() or not found[2]:
-                yield found[1].upper()
+            word, rest = found[1], found[2].strip()
+            following = _FOLLOWING.match(self.text, found.end())
+            first, more = following.groups() if following else ("A", "")
+            data_below = not first.isalpha() or (whole and "/" in more)
+            if not (whole or word.isupper() or data_below or not rest[:1].isalpha()):
+                continue
+            self._rest = rest
+            if not _ENDED.search(rest):
+                if whole or not rest or _FOREIGN.search(rest):
+                    self.at = found.end()
+            elif data_below and (whole or rest[0].isalpha()):
+                self.at = found.end()
+            return word[:8].upper() if word[:8].upper() in _EIGHT_LETTERS else word.upper()
+        return None
+
+    def before_slash(self) -> bool:
+        """Whether the last keyword's own line ends a record."""
+        return bool(_ENDED.search(self._rest))
 
     def skip_line(self) -> None:
         self.at = self.text.find("\n", self.at) + 1 or len(self.text)
 
-    def skip_past(self, keyword: str) -> None:
-        start = self.mark
-        if keyword not in self.keywords():
-            self.mark = start
-            raise InputError(f"{keyword} never follows. Add it.")
+    def skip_title(self) -> None:
+        self.skip_line()
+        self.skip_line()
+
+    def skip_records(self) -> None:
+        for _ in self.records():
+            pass
 
     def before_numbers(self) -> bool:
         return bool(_NUMBER.match(self.text, self.at))
@@ -84,8 +111,8 @@ class DeckText:
         """Up to the empty one that ends them."""
         return iter(lambda: self.record(paths), [])
 
-    def numbers(self, keyword: str, *sizes: int) -> FloatArray:
-        """An array of one of these sizes, with NaN where it is defaulted."""
+    def numbers(self, keyword: str, size: int, least: int = 0) -> FloatArray:
+        """``size`` values, or from ``least`` up to that, with NaN where they are defaulted."""
         end = self.text.find("/", self.at)
         if foreign := _FOREIGN.search(self.text, self.at, len(self.text) if end < 0 else end):
             self.mark = foreign.start()
@@ -101,10 +128,11 @@ class DeckText:
             )
         runs = [_runs(chunk, keyword) for chunk in self._chunks(end)]
         total = sum(len(values) if counts is None else counts.sum() for values, counts in runs)
-        if total not in sizes:
+        if not (least or size) <= total <= size:
+            needed = f"{least:,} to {size:,}" if 0 < least < size else f"{size:,}"
             raise InputError(
-                f"{keyword} has {total:,.0f} values, but {' or '.join(f'{n:,}' for n in sizes)} "
-                "are needed. Check that it belongs to this grid, or to the BOX in force."
+                f"{keyword} has {total:,.0f} values, but {needed} are needed. Check that it "
+                "belongs to this grid, or to the BOX in force."
             )
         self.at = end
         self.skip_line()

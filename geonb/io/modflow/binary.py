@@ -38,7 +38,8 @@ def read_binary_array(path: Path, count: int, integer: bool) -> FloatArray:
             )
         parts.append(np.frombuffer(content, dtype, size, position))
         position, left = position + size * dtype.itemsize, left - size
-    return np.concatenate(parts).astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        return np.concatenate(parts).astype(np.float64)
 
 
 def read_grb(path: Path) -> Discretization:

@@ -8,26 +8,45 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from geonb.errors import InputError
+from geonb.errors import InputError, warn
 from geonb.io.copying import find_file
 from geonb.io.text import read_text
 
 _WORD = re.compile(r"""'([^']*)'|"([^"]*)"|(?:#|!|(?<!\S)//).*|([^\s,]+)""")
 _NOT_PLAIN = re.compile(r"""['"#!,/]""")
+_REAL = re.compile(r"(?ai)([-+]?(?:\d++\.?\d*+|\.\d++))(?:[deq]([-+]?\d++)|([-+]\d++))?")
+_SPECIAL = re.compile(r"(?ai)[-+]?(nan|inf|infinity)")
+_NUMBERS = re.compile(r"(?i)[\s,]*+([-+.\d]|(nan|inf|infinity)\b)")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Line:
+    """Most lines hold the numbers of an array, and are never split into ``words``."""
+
     path: Path
     number: int
-    words: list[str]
+    text: str
+    _words: list[str] | None = None
+
+    @property
+    def words(self) -> list[str]:
+        if self._words is None:
+            self._words = words_of(self.text)
+        return self._words
 
     @property
     def keyword(self) -> str:
         return self.words[0].upper()
 
+    @property
+    def is_numbers(self) -> bool:
+        return bool(_NUMBERS.match(self.text))
+
+    def where(self) -> str:
+        return f"{self.path.name}, line {self.number}"
+
     def fault(self, message: str) -> InputError:
-        return InputError(f"{self.path.name}, line {self.number}: {message}")
+        return InputError(f"{self.where()}: {message}")
 
     def word(self, index: int) -> str:
         if index >= len(self.words):
@@ -38,16 +57,22 @@ class Line:
         return self.convert(self.word(index))
 
     def convert(self, word: str) -> float:
-        try:
-            return float(word.lower().replace("d", "e"))
-        except ValueError:
-            raise self.fault(f"expected a number, not {word[:40]!r}. Mend the line.") from None
+        if (number := as_real(word)) is None:
+            raise self.fault(f"expected a number, not {word[:40]!r}. Mend the line.")
+        return number
 
     def integer(self, index: int) -> int:
         word = self.word(index)
         if not re.fullmatch(r"[+-]?\d{1,15}", word):
             raise self.fault(f"expected a whole number, not {word[:40]!r}. Mend the line.")
         return int(word)
+
+
+def as_real(word: str) -> float | None:
+    """As Fortran reads it, where 1.5D3 and 1.5+3 are 1500."""
+    if found := _REAL.fullmatch(word):
+        return float(f"{found[1]}e{found[2] or found[3] or 0}")
+    return float(word) if _SPECIAL.fullmatch(word) else None
 
 
 def words_of(text: str) -> list[str]:
@@ -58,8 +83,8 @@ def words_of(text: str) -> list[str]:
 
 def read_lines(path: Path) -> Iterator[Line]:
     for number, text in enumerate(read_text(path).split("\n"), start=1):
-        if words := words_of(text):
-            yield Line(path, number, words)
+        if (line := Line(path, number, text)).is_numbers or line.words:
+            yield line
 
 
 @dataclass(frozen=True)
@@ -83,7 +108,7 @@ class Blocks:
         for block in self.found:
             for line in block.lines if block.name == name else []:
                 # In GRIDDATA a later OPEN/CLOSE belongs to an array.
-                moved = name != "GRIDDATA" or line is block.lines[0]
+                moved = not line.is_numbers and (name != "GRIDDATA" or line is block.lines[0])
                 if moved and line.keyword == "OPEN/CLOSE":
                     lines += read_lines(self.named_file(line))
                 else:
@@ -110,7 +135,8 @@ def read_blocks(path: Path, root: Path | None = None) -> Blocks:
     blocks: dict[tuple[str, ...], Block] = {}
     block = None
     for line in read_lines(path):
-        if line.keyword == "BEGIN":
+        keyword = "" if line.is_numbers else line.keyword
+        if keyword == "BEGIN":
             if block:
                 raise line.fault(
                     f"a block begins inside {block.name}. Put END {block.name} before it."
@@ -120,7 +146,7 @@ def read_blocks(path: Path, root: Path | None = None) -> Blocks:
             label = (block.name, *line.words[2:] * numbered)
             if blocks.setdefault(label, block) is not block:
                 raise line.fault(f"{block.name} is given twice. Remove one.")
-        elif line.keyword == "END":
+        elif keyword == "END":
             if not block:
                 raise line.fault("END closes no block. Check the BEGIN line above it.")
             block = None
@@ -128,4 +154,10 @@ def read_blocks(path: Path, root: Path | None = None) -> Blocks:
             block.lines.append(line)
     if block:
         raise InputError(f"{path.name} ends inside its {block.name} block. Check that it is whole.")
+    late = blocks.get(("OPTIONS",))
+    if late and late.lines and late is not next(iter(blocks.values())):
+        warn(
+            f"{late.begin.where()}: MODFLOW ignores OPTIONS that do not come first, as does geonb."
+        )
+        del blocks["OPTIONS",]
     return Blocks(path, root, list(blocks.values()))

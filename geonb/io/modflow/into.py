@@ -15,7 +15,7 @@ from geonb.io.copying import RockWriter, Slot, check_same_cells, plan_copy
 from geonb.io.modflow.discretization import build_grid, discretize
 from geonb.io.modflow.griddata import GridArray, array_lines
 from geonb.io.modflow.principal_axes import npf_arrays
-from geonb.io.modflow.simulation import Package, Simulation
+from geonb.io.modflow.simulation import MAIN, Package, Simulation
 from geonb.io.rock import Picker, Properties, Source
 
 _NPF = ("K", "K22", "K33", "ANGLE1", "ANGLE2", "ANGLE3")
@@ -79,7 +79,7 @@ class ModflowModel(Simulation):
                     f"{package.file.name} serves another model too, whose rock would change with "
                     "it. Give each model a file of its own."
                 )
-        return RockWriter(plan_copy(self.path, mentions, list(dict.fromkeys(slots))), texts)
+        return RockWriter(plan_copy(self.path, mentions, list(dict.fromkeys(slots)), MAIN), texts)
 
     def _conductivity(self, properties: Properties) -> dict[str, Source]:
         parts = properties.take_directional(rock.CONDUCTIVITY, "K")

@@ -1,5 +1,6 @@
 """A MODFLOW 6 simulation: its flow model's grid, units and packages, and the files it names."""
 
+import codecs
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from geonb.errors import InputError
 from geonb.grids import Grid
 from geonb.io.copying import Mention, find_file
-from geonb.io.modflow.blocks import Blocks, Line, read_blocks, words_of
+from geonb.io.modflow.blocks import Blocks, Line, read_blocks
 from geonb.io.modflow.discretization import build_grid
 from geonb.io.modflow.griddata import GridArray, read_arrays
 from geonb.io.modflow.text import read_package
@@ -22,14 +23,7 @@ MAIN = "mfsim.nam"
 _NAMING = ("TIMING", "MODELS", "EXCHANGES", "SOLUTIONGROUP", "PACKAGES")
 _MARKS = ("FILEIN", "FILEOUT", "OPEN/CLOSE")
 _MARKED = re.compile(rb"(?i)filein|fileout|open/close")
-# The arrays of each package that holds rock.
-_ARRAYS = {
-    "NPF6": "ICELLTYPE K K22 K33 ANGLE1 ANGLE2 ANGLE3 WETDRY",
-    "STO6": "ICONVERT SS SY",
-    "MST6": "POROSITY DECAY DECAY_SORBED BULK_DENSITY DISTCOEF SP2",
-    "EST6": "POROSITY DECAY DECAY_WATER DECAY_SOLID HEAT_CAPACITY_SOLID DENSITY_SOLID CPS RHOS",
-    "MIP6": "POROSITY RETFACTOR IZONE",
-}
+_CELL_DATA = ("icelltype", "k", "k22", "k33", "angle1", "angle2", "angle3", "wetdry")
 
 
 @dataclass(frozen=True)
@@ -111,12 +105,11 @@ class Simulation:
 
     def options(self, package: Package) -> dict[str, str]:
         lines = self.blocks(package.file).lines("OPTIONS")
-        return {line.keyword: "".join(line.words[1:2]) for line in lines}
+        return {line.keyword: "".join(line.words[1:2]) for line in reversed(lines)}
 
     def arrays(self, package: Package) -> dict[str, GridArray]:
         layers, *plan = self.shape
-        shapes = dict.fromkeys(_ARRAYS[package.kind].split(), (layers, prod(plan)))
-        return read_arrays(self.blocks(package.file), shapes)
+        return read_arrays(self.blocks(package.file), {}, (layers, 1, prod(plan)))
 
     def coupled(self) -> list[Package]:
         """The packages of the transport and particle models that this model's flows drive."""
@@ -135,10 +128,12 @@ class Simulation:
         self.shape, data = model.shape, {}
         if npf := self.package("NPF6"):
             data = {name.lower(): array.values for name, array in self.arrays(npf).items()}
+            data = {name: values for name, values in data.items() if name in _CELL_DATA}
             if "k" not in data:
                 raise InputError(f"{npf.file.name}: GRIDDATA lacks K. Add it.")
+            options = self.options(npf)
             for name in {"k22", "k33"} & data.keys():
-                if f"{name.upper()}OVERK" in self.options(npf):
+                if f"{name.upper()}OVERK" in options:
                     with np.errstate(all="ignore"):
                         data[name] = data[name] * data["k"]
         grid = build_grid(model, package.file.name, data)
@@ -169,7 +164,7 @@ class Simulation:
 
 def _marks(file: Path) -> list[tuple[Line, int]]:
     """Each line that names a file, and the name's place in it. Most files are only numbers."""
-    content = read_bytes(file)
+    content = read_bytes(file).removeprefix(codecs.BOM_UTF8)
     if b"\0" in content or not _MARKED.search(content):
         return []
     found, inside = [], b"begin" not in content.lower()
@@ -177,7 +172,7 @@ def _marks(file: Path) -> list[tuple[Line, int]]:
         first = b"".join(text.split(None, 1)[:1]).upper()
         inside = first == b"BEGIN" or (inside and first != b"END")
         if inside and _MARKED.search(text):
-            words = words_of(text.decode("utf-8", "surrogateescape"))
-            marks = [at for at, word in enumerate(words[:-1]) if word.upper() in _MARKS]
-            found += [(Line(file, number, words), at + 1) for at in marks[:1]]
+            line = Line(file, number, text.decode("utf-8", "surrogateescape"))
+            marks = [at for at, word in enumerate(line.words[:-1]) if word.upper() in _MARKS]
+            found += [(line, at + 1) for at in marks[:1]]
     return found

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError, suggestion
+from geonb.errors import InputError, suggestion, warn
 from geonb.io.modflow.blocks import Blocks, Line, read_blocks
 from geonb.io.modflow.discretization import (
     Discretization,
@@ -14,7 +14,7 @@ from geonb.io.modflow.discretization import (
     polygonal_plan,
     rectangular_plan,
 )
-from geonb.io.modflow.griddata import read_arrays
+from geonb.io.modflow.griddata import Shape, read_arrays
 
 _BLOCKS = ("OPTIONS", "DIMENSIONS", "GRIDDATA", "VERTICES", "CELL2D")
 _OTHER_OPTIONS = ("NOGRB", "GRB6", "EXPORT_ARRAY_ASCII", "EXPORT_ARRAY_NETCDF", "CRS", "NCF6")
@@ -30,7 +30,7 @@ def read_package(path: Path, root: Path | None = None) -> Discretization:
                 f"only DIS and DISV packages are read, and they have no {block.name} block. "
                 f"{suggestion(block.name, _BLOCKS)}"
             )
-    given = {line.keyword: line for line in blocks.needed("DIMENSIONS")}
+    given = _once(blocks.needed("DIMENSIONS"))
     structured = "NROW" in given or "NCOL" in given
     names = ("NLAY", "NROW", "NCOL") if structured else ("NLAY", "NCPL", "NVERT")
     if absent := [name for name in names if name not in given]:
@@ -39,9 +39,10 @@ def read_package(path: Path, root: Path | None = None) -> Discretization:
     check_dimensions(dimensions, path.name)
     layers, first, second = dimensions.values()
     polygons = first * second if structured else first
-    shapes = {"TOP": (1, polygons), "BOTM": (layers, polygons), "IDOMAIN": (layers, polygons)}
+    layer = (first, second) if structured else (1, first)
+    shapes = {"TOP": (1, *layer), "BOTM": (layers, *layer), "IDOMAIN": (layers, *layer)}
     if structured:
-        arrays = _arrays(blocks, shapes | {"DELR": (1, second), "DELC": (1, first)}, path)
+        arrays = _arrays(blocks, shapes | {"DELR": (1, 1, second), "DELC": (1, 1, first)}, path)
         plan = rectangular_plan(arrays["DELR"], arrays["DELC"], path.name)
     else:
         plan = _polygons(blocks, first, second, path)
@@ -54,9 +55,15 @@ def read_package(path: Path, root: Path | None = None) -> Discretization:
     return Discretization(plan, elevations, idomain.astype(np.int64), *options)
 
 
-def _arrays(
-    blocks: Blocks, shapes: dict[str, tuple[int, int]], path: Path
-) -> dict[str, FloatArray]:
+def _once(lines: list[Line]) -> dict[str, Line]:
+    given: dict[str, Line] = {}
+    for line in lines:
+        if given.setdefault(line.keyword, line).words[1:2] != line.words[1:2]:
+            raise line.fault(f"{line.keyword} is given twice, with other values. Remove one.")
+    return given
+
+
+def _arrays(blocks: Blocks, shapes: dict[str, Shape], path: Path) -> dict[str, FloatArray]:
     arrays = {name: array.values for name, array in read_arrays(blocks, shapes).items()}
     if absent := [name for name in shapes if name not in arrays and name != "IDOMAIN"]:
         raise InputError(f"{path.name}: GRIDDATA lacks {absent[0]}. Add it.")
@@ -65,11 +72,16 @@ def _arrays(
 
 def _options(lines: list[Line]) -> tuple[tuple[float, float], float, str]:
     numbers, units = dict.fromkeys(("XORIGIN", "YORIGIN", "ANGROT"), 0.0), "unknown"
-    for line in lines:
+    for line in _once(lines).values():
         if line.keyword in numbers:
             numbers[line.keyword] = line.real(1)
         elif line.keyword == "LENGTH_UNITS":
-            units = line.word(1).lower() if line.word(1).lower() in _LENGTH_UNITS else units
+            if (units := line.word(1).lower()) not in _LENGTH_UNITS:
+                warn(
+                    f"{line.where()}: MODFLOW knows no unit {units[:20]!r}, so the unit is "
+                    f"unknown. {suggestion(units, _LENGTH_UNITS)}"
+                )
+                units = "unknown"
         elif line.keyword not in _OTHER_OPTIONS:
             hint = suggestion(line.keyword, [*numbers, "LENGTH_UNITS", *_OTHER_OPTIONS])
             raise line.fault(f"{line.words[0]!r} is not an option. {hint}")
