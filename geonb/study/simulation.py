@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from geonb.study.medium import PropertyMedium, fabric_of
 from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
 from geonb.study.realization import Conditioned, Field
+from geonb.study.samples import Samples
 from geonb.study.stated.keys import Unstated
 from geonb.study.stated.study import Study
 from geonb.study.unstated import warn_of_arithmetic, warn_of_dip, warn_of_trends
@@ -100,6 +102,22 @@ class Simulation:
     @property
     def calibrations(self) -> dict[str, Calibration]:
         return self.calibrate()
+
+    @property
+    def evidence(self) -> Samples:
+        """The samples' ``points``, ``weights`` and ``proportions``, in a study without zones."""
+        if len(self.model.rocks) > 1:
+            raise AttributeError("Each zone has its own: see `model.rocks`.")
+        return self.model.rocks[0].samples
+
+    @property
+    def targets(self) -> SimpleNamespace:
+        """Without zones: the facies' ``mean`` proportions, and each cell's as ``table[rows]``."""
+        grid, rock = self.evidence.frame.grid, self.model.rocks[0]
+        table, rows = np.ones((1, 1)), np.zeros(grid.n_cells, np.int64)
+        if rock.facies:
+            table, rows = rock.facies.targets.table, rock.facies.targets.rows
+        return SimpleNamespace(grid=grid, table=table, rows=rows, mean=rock.shares)
 
     def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
         """The active cells' sizes and stretch, as the calibration of ``name`` takes them."""

@@ -4,12 +4,13 @@ A listing is never edited: where a test fails, bring the name back.
 """
 
 import inspect
-import re
 from inspect import Parameter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import geonb
 from tests.released import listing
 
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
@@ -88,7 +89,6 @@ def release(request):
 def test_names_arguments_methods_and_attributes(release):
     now = listing.names(promised(release, "import"))
     faults = broken(promised(release, "import", "name"), now)
-    faults = [each for each in faults if not re.search(r"Simulation.(evidence|targets) ", each)]
     assert not faults, "\n".join(faults)
 
 
@@ -99,3 +99,15 @@ def test_names_arguments_methods_and_attributes(release):
 def test_commands_flags_and_study_keys(release, kind, lister):
     faults = broken(promised(release, kind), lister())
     assert not faults, "\n".join(faults)
+
+
+def test_a_simulation_still_shows_its_evidence_and_targets():
+    facies = geonb.Facies(
+        proportions={1: [0.2, 0.6], 2: [0.8, 0.4]},
+        variogram=geonb.Variogram(geonb.Gaussian(1, 3)),
+    )
+    simulation = geonb.Simulation(geonb.Study(geonb.Grid.cartesian((2, 2, 2), 1), facies=facies))
+    targets = simulation.targets
+    assert targets.mean == pytest.approx([0.4, 0.6])
+    assert targets.table[targets.rows, 0] == pytest.approx(np.array([0.2, 0.6])[targets.grid.layer])
+    assert simulation.evidence.points.shape == (0, 3)
