@@ -15,6 +15,10 @@ class InputError(ValueError):
     """A user's mistake. The message names the file, row, key or argument, and the fix."""
 
 
+class SetupError(InputError):
+    """A mistake that shows in one member's run but holds for all, and so ends a match at once."""
+
+
 class SimulationError(RuntimeError):
     """One run failed. History matching reports the member and goes on without it."""
 

@@ -2,9 +2,11 @@
 
 import itertools
 import os
+import threading
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from tqdm.auto import tqdm
 
@@ -13,6 +15,27 @@ Result = TypeVar("Result")
 
 # Enough to keep a cluster busy; few enough that results waiting to be stored fit in memory.
 _IN_FLIGHT = 32
+_made: dict[str, Any] = {}
+_making = threading.Lock()
+
+
+class Portable(Generic[Result]):
+    """Something costly that travels as its ``recipe``. A worker makes it once, and keeps it."""
+
+    def __init__(self, made: Result, recipe: Callable[[], Result]) -> None:
+        self._here, self._recipe, self._key = [made], recipe, uuid.uuid4().hex
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_here": []}
+
+    def __call__(self) -> Result:
+        if not self._here:
+            with _making:
+                if self._key not in _made:
+                    _made.clear()
+                    _made[self._key] = self._recipe()
+                self._here.append(_made[self._key])
+        return self._here[0]
 
 
 def run_tasks(

@@ -1,5 +1,6 @@
 """The one Kalman update, and its localization by distance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,24 +11,76 @@ from scipy.spatial.distance import cdist
 from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.errors import InputError, check_number
 
+_AT_ONCE = 2**20  # entries of the gain
+_SURE = 9  # a squared correlation of so many times chance's is half believed, wherever it lies
+
+Taper = FloatArray | Callable[[slice], FloatArray]
+
 
 def kalman_update(
-    ensemble: FloatArray, predicted: FloatArray, misses: FloatArray, taper: FloatArray | None = None
+    ensemble: FloatArray, predicted: FloatArray, misses: FloatArray, taper: Taper | None = None
 ) -> FloatArray:
     """Move ``(members, variables)`` by ``C_xd (C_dd + I)⁻¹ misses`` (Liu 2005, eqs. 81 and 82).
 
     ``predicted`` and ``misses``, each member's target less its prediction, are ``(members, data)``
-    in units of the data's errors. ``taper`` is ``(points, data)`` and multiplies the gain of each
-    block of that many variables. No matrix of data by data or of variables by variables is formed.
+    in units of the data's errors. ``taper`` is ``(points, data)``, or gives that for a slice of the
+    data, and multiplies the gain of each block of that many variables. No matrix of data by data
+    or of variables by variables is formed.
     """
     scale = np.sqrt(len(ensemble) - 1)
     u, singular, vt = linalg.svd((predicted - predicted.mean(axis=0)) / scale, full_matrices=False)
     modes = (u * (singular / (1 + singular**2) / scale)).T @ (ensemble - ensemble.mean(axis=0))
     if taper is None:
         return np.asarray(ensemble + (misses @ vt.T) @ modes)
-    gain = (vt.T @ modes).reshape(taper.shape[1], -1, len(taper))
-    gain *= taper.T[:, None]
-    return np.asarray(ensemble + misses @ gain.reshape(len(gain), -1))
+    moved, step = ensemble.copy(), max(1, _AT_ONCE // ensemble.shape[1])
+    for start in range(0, predicted.shape[1], step):
+        some = slice(start, start + step)
+        weights = taper(some) if callable(taper) else taper[:, some]
+        gain = (vt[:, some].T @ modes).reshape(weights.shape[1], -1, len(weights))
+        gain *= weights.T[:, None]
+        moved += misses[:, some] @ gain.reshape(len(gain), -1)
+    return moved
+
+
+def learned_taper(ensemble: FloatArray, predicted: FloatArray, points: FloatArray) -> Taper:
+    """A taper on distance that the ensemble itself supplies, so the data need no place or radius.
+
+    The variables are whole fields over ``points``, which are counted in ranges. A datum is put
+    where it correlates best. In rings around that place, each field's mean squared correlation,
+    less that of chance, is taken for the true one, ``s``. A weight of ``s / (s + (1 + s) / N)``
+    then gives the least expected error (Furrer and Bengtsson 2007). A correlation far beyond chance
+    is kept at any distance.
+    """
+    count = len(ensemble)
+    ensemble, predicted = _unit_columns(ensemble), _unit_columns(predicted)
+
+    def taper(some: slice) -> FloatArray:
+        squares = (predicted[:, some].T @ ensemble) ** 2
+        squares = squares.reshape(len(squares), -1, len(points))
+        peaks = points[squares.max(axis=1).argmax(axis=1)]
+        share, ring = np.modf(2 * np.log2(1 + 2 * cdist(peaks, points)))
+        rings = ring.astype(np.int64)
+        rings += (rings.max() + 2) * np.arange(len(rings))[:, None]
+
+        def tally(values: FloatArray | float) -> FloatArray:
+            """Over each ring. A point counts in the two that it lies between."""
+            inner = np.bincount(rings.ravel(), (values * (1 - share)).ravel(), rings.max() + 2)
+            return np.asarray(inner + np.bincount(rings.ravel() + 1, (values * share).ravel()))
+
+        sizes, weights = np.maximum(tally(1.0), 1e-12), squares**2
+        weights /= weights + (_SURE / count) ** 2
+        for field in range(squares.shape[1]):
+            means = tally(squares[:, field]) / sizes
+            true = (means[rings] * (1 - share) + means[rings + 1] * share - 1 / (count - 1)).clip(0)
+            weights[:, field] = np.maximum(weights[:, field], true / (true + (1 + true) / count))
+        return np.asarray(weights.reshape(len(weights), -1).T)
+
+    return taper
+
+
+def _unit_columns(table: FloatArray) -> FloatArray:
+    centred = table - table.mean(axis=0)
+    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-150))
 
 
 @dataclass(frozen=True, eq=False, init=False)

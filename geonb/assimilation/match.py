@@ -13,6 +13,8 @@ from geonb.flow.flood.observations import Observations
 
 _LEAST_KEPT = 0.4
 _LARGEST_MISS = 3.0
+_OUT_OF_REACH = 5.0  # standard deviations
+_STANDS_OUT = 6.0  # times the median miss of the other rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +26,19 @@ class Spread:
     the data, updated along with the parameters. ``kept`` is the share of their variance left after
     each update, and all of the loss is sampling error. ``miss`` is how far the final ensemble's
     mean lies from the data, in units of its own spread and their errors; it should be about 1 or
-    less.
+    less. ``unreached`` are rows that it misses far more than the rest: these explain a large
+    ``miss`` without any collapse.
     """
 
     variances: FloatArray
     kept: FloatArray
     miss: float
+    unreached: tuple[int, ...] = ()
 
     @property
     def collapsed(self) -> bool:
-        return bool(self.kept[-1] < _LEAST_KEPT or self.miss > _LARGEST_MISS)
+        missed = self.miss > _LARGEST_MISS and not self.unreached
+        return bool(self.kept[-1] < _LEAST_KEPT or missed)
 
     def __str__(self) -> str:
         return (
@@ -44,14 +49,32 @@ class Spread:
 
     def to_frame(self) -> pd.DataFrame:
         """The parameters' mean variance, and the bystanders' share, after each update."""
-        frame = pd.DataFrame({"variance": self.variances.mean(axis=1), "kept": self.kept})
+        frame = pd.DataFrame({"variance": np.nanmean(self.variances, axis=1), "kept": self.kept})
         return frame.rename_axis("update")
 
 
-def mean_miss(predicted: FloatArray, observations: Observations) -> float:
-    known, values = observations.without_gaps(), predicted[:, observations.known]
-    variances = values.var(axis=0, ddof=1) + known.errors**2
-    return float(np.sqrt(np.mean((values.mean(axis=0) - known.values) ** 2 / variances)))
+def misses_of(predicted: FloatArray, values: FloatArray, errors: FloatArray) -> FloatArray:
+    """How far the members' mean is from each value, in units of their spread and its error."""
+    deviations = np.sqrt(predicted.var(axis=0, ddof=1) + errors**2)
+    return np.asarray(np.abs(predicted.mean(axis=0) - values) / deviations)
+
+
+def out_of_reach(misses: FloatArray) -> IntArray:
+    """The rows that are missed far more than the rest, worst first. A collapse misses all alike."""
+    order = np.argsort(-misses, kind="stable")
+    usual = float(np.median(misses[order[1:]])) if len(order) > 1 else 0.0
+    return order[misses[order] > max(_OUT_OF_REACH, _STANDS_OUT * usual)]
+
+
+def describe_unreached(
+    rows: Sequence[str], values: FloatArray, predicted: FloatArray, most: int = 5
+) -> str:
+    """Names rows, whose ``predicted`` values are ``(members, rows)``."""
+    told = [
+        f"{row} ({value:.6g}, where the members give {own.min():.6g} to {own.max():.6g})"
+        for row, value, own in zip(rows[:most], values, predicted.T, strict=False)
+    ]
+    return "; ".join(told) + f"; and {len(rows) - most:,} more" * (len(rows) > most)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

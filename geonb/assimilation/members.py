@@ -1,5 +1,6 @@
 """Running every member of an ensemble, some of which may fail."""
 
+import errno
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -9,12 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, SimulationError, warn
+from geonb.errors import InputError, SetupError, SimulationError, warn
 from geonb.flow.flood.observations import Observations
 from geonb.tasks import run_tasks
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_HUGE = 1e19  # MODFLOW has -1e30 for a dry cell, and Eclipse -1e20 for no value
+_CODES = np.array([-888, -888.88, -999, -999.25, -999.9, -999.99, -9999, -99999, -999999], "f4")
 
 ForwardModel = Callable[[FloatArray], ArrayLike]
 """From one member's parameters to one value for each row of the observations."""
@@ -41,7 +46,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Guarded(Generic[Item, Result]):
-    """``work``, returning a `Failure` where it would raise."""
+    """``work``, returning a `Failure` where it would raise.
+
+    What is no fault of the member, such as a full disk, is raised all the same.
+    """
 
     work: Callable[[Item], Result]
 
@@ -49,6 +57,9 @@ class Guarded(Generic[Item, Result]):
         try:
             return self.work(item)
         except Exception as error:
+            full = isinstance(error, OSError) and error.errno in _NO_ROOM
+            if full or isinstance(error, SetupError | MemoryError):
+                raise
             return Failure(f"{type(error).__name__}: {error}", isinstance(error, InputError))
 
 
@@ -72,21 +83,32 @@ class Forecast:
             needed = needed & (times == self.until if self.keep_state else times <= self.until)
         else:
             values, state = np.asarray(self.model(parameters)), None
-        values = as_floats(values, "The model's result")
-        if values.shape != needed.shape:
-            raise InputError(
-                f"The model must return {len(needed)} values, one for each row of the "
-                f"observations with their gaps, not shape {values.shape}."
-            )
-        if (unsound := needed & ~np.isfinite(values)).any():
+        given = as_floats(values, "The model's result")
+        values = without_codes(given, self.observations.values, self.observations.errors)
+        if (unsound := needed & np.isnan(values)).any():
+            code = ", a code for a dry cell or no value," * bool(np.isfinite(given[unsound][0]))
             raise SimulationError(
-                f"The model gave {values[unsound][0]} for row {unsound.argmax()}."
+                f"The model gave {given[unsound][0]:g}{code} for row {unsound.argmax()}."
             )
         if not self.keep_state or state is None:
             return values.copy(), None
         if not np.isfinite(state).all():
             raise SimulationError("The model's state is not finite.")
         return values.copy(), state
+
+
+def without_codes(predicted: FloatArray, values: FloatArray, errors: FloatArray) -> FloatArray:
+    """One member's predictions, with NaN for each that is a simulator's code for no value."""
+    if predicted.shape != values.shape:
+        raise SetupError(
+            f"The model must return {len(values)} values, one for each row of the "
+            f"observations with their gaps, not shape {predicted.shape}."
+        )
+    with np.errstate(all="ignore"):
+        huge = np.abs(predicted) > np.fmax(_HUGE, 1e6 * (np.abs(values) + errors))
+        coded = np.isin(predicted.astype(np.float32), _CODES)
+        coded &= ~(np.abs(predicted - values) < 100 * errors)  # an elevation can be -999 in earnest
+    return np.where(huge | coded | np.isinf(predicted), np.nan, predicted)
 
 
 def run_members(
@@ -129,8 +151,13 @@ def as_members(ensemble: ArrayLike, name: str, least: int) -> FloatArray:
             f"{name} must have shape (members, parameters) with {least} or more members, "
             f"not {members.shape}."
         )
-    if (unsound := ~np.isfinite(members).all(axis=1)).any():
-        raise InputError(f"{name}, member {unsound.argmax()}: parameters must be finite.")
+    # An inactive cell has NaN in every member, and is carried along as it is.
+    active = ~np.isnan(members).all(axis=0)
+    if (unsound := ~np.isfinite(members[:, active]).all(axis=1) | ~active.any()).any():
+        raise InputError(
+            f"{name}, member {unsound.argmax()}: parameters must be finite. Only an inactive cell, "
+            "which has NaN in every member, may have no value."
+        )
     return members
 
 

@@ -125,7 +125,7 @@ def es_mda(
             ensemble = cycle.forecast(ensemble, run, rows, label)
         else:
             factors = (
-                given if given is not None else _falling(count, ensemble.history[:, 0], len(rows))
+                given if given is not None else falling(count, ensemble.history[:, 0], len(rows))
             )
             moved = cycle.forecast(
                 cycle.update(ensemble, rows, factors[step - 1]), run, rows, label
@@ -149,7 +149,7 @@ def _given_inflations(steps: int | Sequence[float]) -> FloatArray | None:
     return factors
 
 
-def _falling(count: int, mismatches: FloatArray, data: int) -> FloatArray:
+def falling(count: int, mismatches: FloatArray, data: int) -> FloatArray:
     """A geometric series of inflations whose reciprocals sum to one."""
     first, powers = 2 * float(np.median(mismatches)) / data, np.arange(count)
     if count == 1 or first <= count:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.assimilation.checkpoint import Checkpoint
 from geonb.assimilation.kalman import Localization, kalman_update
-from geonb.assimilation.match import Match, Spread, mean_miss
+from geonb.assimilation.match import Match, Spread, describe_unreached, misses_of, out_of_reach
 from geonb.assimilation.members import (
     Forecast,
     ForwardModel,
@@ -143,9 +143,20 @@ class Cycle:
         )
 
     def finish(self, ensemble: Ensemble) -> Match:
-        miss = mean_miss(ensemble.predicted, self.observations)
-        spread = Spread(ensemble.variances, ensemble.kept, miss)
+        seen, rows = self.observations, np.flatnonzero(self.observations.known)
+        misses = misses_of(ensemble.predicted[:, rows], seen.values[rows], seen.errors[rows])
+        far = rows[out_of_reach(misses)]
+        miss = float(np.sqrt(np.mean(misses**2)))
+        spread = Spread(ensemble.variances, ensemble.kept, miss, tuple(far.tolist()))
         report_failures(ensemble.failures, len(ensemble.members) + len(ensemble.failures))
+        if len(far):
+            names = [f"row {row}" for row in far]
+            warn(
+                "No member comes near the observation in "
+                f"{describe_unreached(names, seen.values[far], ensemble.predicted[:, far])}. "
+                f"The mean misses the data by {miss:.1f} standard deviations, and is pulled away "
+                "from the other rows. Check that one's value, unit and error, or make it a gap."
+            )
         if spread.collapsed:
             warn(
                 f"The ensemble has collapsed, and understates the uncertainty: {spread}. "

@@ -4,7 +4,7 @@ import tempfile
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,29 +77,50 @@ class OpmFlow:
         FLOW.run([f"{_CASE}.DATA", *own, *self.options], folder, self.time_limit, self.executable)
 
 
-def read_summary(case: Path) -> dict[str, FloatArray]:
-    """Each vector at the end of each report step, by keys such as ``WBHP:W1`` and ``BPR:17``."""
+class Vectors(NamedTuple):
+    """A summary: ``values`` are ``(keys, time steps)``, and ``reports`` each step's report step."""
+
+    keys: list[str]
+    units: list[str]
+    values: FloatArray
+    reports: IntArray
+
+
+def read_vectors(specification: Path) -> Vectors:
+    """From an SMSPEC file and its data, by keys such as ``FOPR``, ``WBHP:W1`` and ``BPR:17``."""
     import resfo
 
-    def records(suffix: str) -> list[tuple[str, Any]]:
-        found = resfo.read(case.with_suffix(suffix), resfo.Format.UNFORMATTED)
+    formatted = specification.suffix == ".FSMSPEC"
+
+    def records(file: Path) -> list[tuple[str, Any]]:
+        found = resfo.read(file, resfo.Format.FORMATTED if formatted else resfo.Format.UNFORMATTED)
         return [(keyword.strip(), array) for keyword, array in found]
 
-    header = dict(records(".SMSPEC"))
-    words, wells = (
+    header = dict(records(specification))
+    words, names, sizes = (
         np.char.strip(header[name].astype(str)).tolist()
-        for name in ("KEYWORDS", "WGNAMES" if "WGNAMES" in header else "NAMES")
+        for name in ("KEYWORDS", "WGNAMES" if "WGNAMES" in header else "NAMES", "UNITS")
     )
     keys = [
-        {"W": f"{word}:{well}", "B": f"{word}:{number}"}.get(word[:1], word)
-        for word, well, number in zip(words, wells, header["NUMS"], strict=True)
+        word + {"W": f":{name}", "G": f":{name}", "B": f":{number}"}.get(word[:1], "")
+        for word, name, number in zip(words, names, header["NUMS"], strict=True)
     ]
-    steps, step = {}, 0
-    for keyword, array in records(".UNSMRY"):
-        step += keyword == "SEQHDR"
+    unified = specification.with_suffix(".FUNSMRY" if formatted else ".UNSMRY")
+    parts = sorted(specification.parent.glob("*.[AS][0-9][0-9][0-9][0-9]"))  # without UNIFOUT
+    steps, reports, report = [], [], 0
+    for keyword, array in (each for file in parts or [unified] for each in records(file)):
+        report += keyword == "SEQHDR"
         if keyword == "PARAMS":
-            steps[step] = array
-    return dict(zip(keys, np.array(list(steps.values()), np.float64).T, strict=True))
+            steps.append(array)
+            reports.append(report)
+    values = np.array(steps, np.float64).reshape(max(len(steps), 1), len(keys)).T
+    return Vectors(keys, sizes, values, np.array(reports))
+
+
+def read_summary(case: Path) -> dict[str, FloatArray]:
+    """Each vector at the end of each report step."""
+    keys, _, values, reports = read_vectors(case.with_suffix(".SMSPEC"))
+    return dict(zip(keys, values[:, np.diff(reports, append=-1) != 0], strict=True))
 
 
 def _quantities(summary: dict[str, FloatArray], cells: IntArray) -> dict[str, FloatArray]:
