@@ -7,6 +7,10 @@ LIMITS = {
     "points": 500_000_000,
     "voxels": 100_000_000,
     "data": 10_000_000,
+    "files": 100_000,
+    "bytes": 500_000_000,
+    "header lines": 10_000,
+    "log values": 50_000_000,
     "map values": 50_000_000,
     "values": 1_000_000_000,
     "repeats": 400_000_000,  # every corner of the largest grid

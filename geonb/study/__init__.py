@@ -2,8 +2,8 @@
 
 1. ``stated/``: the `Study`, with gaps, and its file.
 2. ``zones``: each zone's cells and coordinates.
-3. ``collecting`` checks the wells' rows, and ``belonging`` gives each its zone or leaves it out.
-   ``samples`` gives a zone's places, weights and scores.
+3. ``logs/`` places the wells' rows, ``collecting`` checks them, and ``belonging`` gives each its
+   zone or leaves it out. ``samples`` gives a zone's places, weights and scores.
 4. ``fitting`` and ``fitting_facies`` fill the gaps, with ``trends`` and ``proportions``. The result
    is a ``model``. ``unstated`` warns of geology that it lacks.
 5. ``realization``: from a place to a facies and scores, which ``transforms`` turns into values.
@@ -20,6 +20,7 @@ from geonb.study.demo import demo_study, write_demo
 from geonb.study.run import Run, open_run
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
+from geonb.study.stated.holes import Collars, Surveys
 from geonb.study.stated.maps import Map
 from geonb.study.stated.rock import Drift, Facies, Property, Sampling, Statistics
 from geonb.study.stated.study import Study
@@ -29,6 +30,7 @@ from geonb.study.stated.zone import Zone
 
 __all__ = [
     "Audit",
+    "Collars",
     "Drift",
     "Facies",
     "Map",
@@ -38,6 +40,7 @@ __all__ = [
     "Simulation",
     "Statistics",
     "Study",
+    "Surveys",
     "Wells",
     "Zone",
     "demo_study",

@@ -1,122 +1,251 @@
 """From the wells' rows to one table of samples: checked against the study, and one a place."""
 
-import re
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from geonb.arrays import BoolArray, FloatArray
+from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError, suggestion, warn
 from geonb.geostat import Distribution, Log10Normal, Lognormal
 from geonb.geostat.distributions import MAX_SCORE
-from geonb.geostat.samples import distinct_places, mean_by_place
+from geonb.geostat.samples import distinct_places
 from geonb.grids import Grid
-from geonb.io import numeric_column, text_column
-from geonb.io.tables.columns import locate_row
+from geonb.io.maps.systems import looks_like_degrees
+from geonb.study.belonging import sample_zones
+from geonb.study.logs.bounds import beyond_limits, can_tell_tails
+from geonb.study.logs.coordinates import PROJECT, check_systems, warn_of_degrees
+from geonb.study.logs.gathering import LENGTH, PLACE, ROW, SIDE, WITH, ZONE, Columns, Gatherer
+from geonb.study.logs.values import with_facies_names as with_facies_names
+from geonb.study.stated.maps import map_systems
 from geonb.study.stated.rock import Facies, Property
 from geonb.study.stated.study import Study
-from geonb.study.stated.wells import Wells
+from geonb.study.stated.wells import Collected, Wells
 from geonb.study.zones import Zoning
 
-
-def with_facies_names(study: Study) -> Study:
-    """If the facies column holds words and the study gives them no codes, number them from 1."""
-    facies = study.facies
-    if not (study.wells and facies and facies.column) or facies.names:
-        return study
-    words = {
-        word.casefold(): word
-        for word in np.unique(text_column(study.wells.frame, facies.column)).tolist()
-    }
-    words.pop("", None)
-    if any(re.fullmatch(r"[-+\d.,eE]*\d[.,]?", word) for word in words):
-        return study
-    names = {code: words[word] for code, word in enumerate(sorted(words), 1)}
-    return replace(study, facies=replace(facies, names=names))
+Cite = Callable[[int], str]  # the file and line of a row
 
 
 def collect_samples(study: Study, zoning: Zoning) -> pd.DataFrame:
-    """Columns well, x, y, (z,) then facies and each property that the wells have. May be empty."""
-    wells, axes = study.wells, "xyz"[: study.grid.dim]
-    if wells is None:
+    """Columns well, x, y, (z,) then facies and each property that the wells have. May be empty.
+
+    A study with zones adds ``zone``, and samples that stand for unequal lengths add ``length``.
+    """
+    axes, gatherer = "xyz"[: study.grid.dim], Gatherer(study)
+    if not study.well_tables:
+        _check_coordinates(study, gatherer, np.empty((0, 2)))
         return pd.DataFrame({"well": np.array([], str)} | {axis: np.empty(0) for axis in axes})
-    points, names = wells.points(len(axes)), wells.names()
-    columns: dict[str, FloatArray] = {}
-    if study.facies and study.facies.column:
-        columns["facies"] = _facies_codes(wells.frame, study.facies, study.facies.column)
+    rows, names = gatherer.gather(), list(gatherer.wanted)
+    if LENGTH in rows and "length" in study.properties:
+        raise InputError("properties.length: the samples' own lengths have this name. Rename it.")
+    _keep(rows, _usable(gatherer, rows))
+    _check_coordinates(study, gatherer, rows[PLACE])
+    _check_inside(study.grid, study.well_tables[0], rows[PLACE])
+    rows[ZONE] = _zones(study, zoning, rows)
+    _keep(rows, ~np.isnan(rows[ZONE]))
+    if study.facies and "facies" in rows:
+        _check_facies(gatherer, rows, study.facies)
     for name, each in study.properties.items():
         if each.column:
-            columns[name] = _values(wells.frame, name, each, each.column, columns.get("facies"))
-    kept = _usable(wells.frame, points, columns)
-    _check_inside(study.grid, wells, points[kept], names[kept])
-    table = {"well": names} | dict(zip(axes, points.T, strict=True)) | columns
-    samples = _merged(pd.DataFrame(table)[kept], zoning.places(points[kept]), list(columns))
+            _settle_values(gatherer.cite, rows, name, each, study, zoning)
+    _merge(rows, zoning, names)
+    table = {"well": rows["well"]} | dict(zip(axes, rows[PLACE].T, strict=True))
+    table |= {name: rows[name] for name in names}
+    table |= {"zone": rows[ZONE]} if zoning.zoned else {}
+    table |= {"length": rows[LENGTH]} if LENGTH in rows else {}
+    samples = pd.DataFrame(table, rows[ROW], copy=False)
     # Only now, since a fitted model knows nothing of the rows that were dropped or merged.
-    if study.facies and study.facies.column:
-        _check_codes(wells.frame, samples, study.facies)
-    for name, each in study.properties.items():
-        if each.column:
-            _check_possible(wells.frame, samples, name, each)
+    for frame in zoning.frames:
+        own = samples[rows[ZONE] == frame.code] if zoning.zoned else samples
+        facies, properties = study.rock_in(frame.name)
+        if facies and facies.column:
+            _check_codes(gatherer.cite, own, facies)
+        for name, each in properties.items():
+            if each.column:
+                _check_possible(gatherer.cite, own, name, each)
+    if "length" in study.properties:
+        samples.attrs["length"] = "a property"
     return samples.reset_index(drop=True)
 
 
-def _facies_codes(frame: pd.DataFrame, facies: Facies, column: str) -> FloatArray:
-    known = {name.casefold(): code for code, name in facies.names.items()}
-    words = np.char.lower(text_column(frame, column)) if known else np.empty(0, str)
-    if any(word.casefold() in known for word in set(words)):
-        codes = np.array([known.get(word.casefold(), np.nan) for word in words], dtype=np.float64)
-        if (row := _first(np.isnan(codes) & (words != ""))) is not None:
-            hint = suggestion(words[row], facies.names.values())
-            raise InputError(f"{locate_row(frame, row)}: no facies is named '{words[row]}'. {hint}")
-    else:
-        codes = numeric_column(frame, column)
-    if (row := _first((codes % 1 > 0) | (np.abs(codes) >= 2**31))) is not None:
+def _keep(rows: Columns, kept: BoolArray | IntArray) -> None:
+    """In place and a column at a time, since the rows may fill much of the memory."""
+    if kept.dtype != bool or not kept.all():
+        for name in rows:
+            rows[name] = rows[name][kept]
+
+
+def _first(flags: BoolArray) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
+def _usable(gatherer: Gatherer, rows: Columns) -> BoolArray:
+    """The rows that can be used. Each reason to drop one is counted in a warning."""
+    gaps = {name: np.isnan(rows[name]) for name in gatherer.wanted}
+    for name, column in gatherer.wanted.items():
+        if name != "facies" and gaps[name].all():
+            raise InputError(
+                f"properties.{name}: the column {column!r} holds no value. Choose another."
+            )
+    lacking = {"a coordinate": np.isnan(rows[PLACE]).any(axis=1)}
+    if "facies" in gaps:
+        lacking["a facies"] = gaps["facies"]
+    if gaps:
+        lacking["any value"] = np.all(list(gaps.values()), axis=0)
+    kept = np.ones(len(rows[ROW]), bool)
+    for what, flags in lacking.items():
+        if (row := _first(kept & flags)) is not None:
+            warn(
+                f"Dropped {(kept & flags).sum():,} of {len(kept):,} samples that lack {what}; the "
+                f"first is {gatherer.cite(rows[ROW][row])}."
+            )
+        kept &= ~flags
+    if not kept.any():
+        raise InputError("wells: no row has both a place and a value. Check the columns' names.")
+    for name, flags in gaps.items():
+        if count := flags[kept].sum():
+            warn(f"{name} is missing in {count:,} of {kept.sum():,} samples.")
+    return kept
+
+
+def _check_coordinates(study: Study, gatherer: Gatherer, points: FloatArray) -> None:
+    parts = [placer.plan_columns[0] for placer in gatherer.placers]
+    systems = {part.file: part.frame.attrs.get("system", "") for part in parts}
+    check_systems(map_systems(study.maps) | systems, study.grid.bounds[:, :2].mean(axis=0))
+    named = any(placer.names_degrees for placer in gatherer.placers)
+    box = (points.min(axis=0), points.max(axis=0)) if len(points) else None
+    # A few wells may lie close together in a small grid of any unit.
+    suspect = box and (named or looks_like_degrees(*study.grid.bounds) or _is_built(study.grid))
+    if not (box and suspect and warn_of_degrees("The wells' places", *box, named)):
+        warn_of_degrees("The grid's coordinates", *study.grid.bounds)
+
+
+def _is_built(grid: Grid) -> bool:
+    return bool({"voronoi", "triangular"} & grid.source.get("study", {}).keys())
+
+
+def _check_inside(grid: Grid, wells: Wells, points: FloatArray) -> None:
+    some = points[:: 1 + len(points) // 1000]
+    if (grid.locate(some) < 0).all() and (grid.locate(points) < 0).all():
+        spans = [
+            f"{axis} {ours.min():.7g} to {ours.max():.7g} against {low:.7g} to {high:.7g}"
+            for axis, ours, (low, high) in zip("xyz", points.T, grid.bounds.T, strict=False)
+        ]
         raise InputError(
-            f"{locate_row(frame, row)}: {column} is {codes[row]:g}, but a facies code is a whole "
-            "number. Check that this is the right column."
+            f"wells: every sample lies outside the grid ({'; '.join(spans)}). "
+            + _why_outside(grid, wells, points)
         )
+
+
+def _why_outside(grid: Grid, wells: Wells, points: FloatArray) -> str:
+    if looks_like_degrees(points.min(axis=0), points.max(axis=0)) != looks_like_degrees(
+        *grid.bounds
+    ):
+        return f"The places of one seem to be in degrees. {PROJECT}"
+    if (grid.locate(points[:, [1, 0, 2][: grid.dim]]) >= 0).any():
+        return "x and y seem to be swapped."
+    low, high = grid.bounds[:, :2]
+    if grid.dim == 2 or not ((low <= points[:, :2]) & (points[:, :2] <= high)).all(axis=1).any():
+        return "Check that both are in one coordinate system and unit."
+    if wells.along_holes:
+        return "Check the collars' elevations, and whether depths are in feet or metres."
+    if (grid.locate(points * [1, 1, -1]) < 0).all():
+        return (
+            "Check that z is an elevation, not a depth below the wellhead, and in the grid's unit."
+        )
+    if wells.depth:
+        return "z seems to be an elevation, not a depth. Drop `depth` from [wells]."
+    return "z seems to be a depth, where an elevation is expected. Set `depth = true` in [wells]."
+
+
+def _zones(study: Study, zoning: Zoning, rows: Columns) -> FloatArray:
+    """Each row's zone, or NaN if it is not of the modelled rock."""
+    points, wells = rows[PLACE], rows["well"]
+    if all(isinstance(each, Collected) for each in study.well_tables):
+        codes = rows.get(ZONE, np.full(len(points), np.nan if zoning.zoned else 0.0))
+        if np.isin(codes, [frame.code for frame in zoning.frames]).all():
+            return codes
+    elif not zoning.zoned and any(each.zone for each in study.well_tables):
+        warn(
+            "wells: the study has no [zones], so the zone log is not used. Add them, or drop "
+            "`zone`."
+        )
+    logged = rows.get(WITH + ZONE)
+    if logged is None or logged.all():
+        return sample_zones(zoning, points, wells, rows.get(ZONE))
+    codes = np.empty(len(points))
+    for own, log in ((logged, rows[ZONE][logged]), (~logged, None)):
+        if own.any():
+            codes[own] = sample_zones(zoning, points[own], wells[own], log)
     return codes
 
 
-def _values(
-    frame: pd.DataFrame, name: str, each: Property, column: str, facies: FloatArray | None
-) -> FloatArray:
-    values = numeric_column(frame, column)
-    if np.isnan(values).all():
-        raise InputError(
-            f"properties.{name}: the column {column!r} holds no value. Choose another."
+def _check_facies(gatherer: Gatherer, rows: Columns, facies: Facies) -> None:
+    codes = rows["facies"]
+    if (row := _first((codes % 1 > 0) | (np.abs(codes) >= 2**31))) is None:
+        return
+    place = gatherer.cite(rows[ROW][row])
+    if word := gatherer.reader.stranger(codes[row]):
+        hint = suggestion(word, facies.names.values())
+        raise InputError(f"{place}: no facies is named '{word}'. {hint}")
+    raise InputError(
+        f"{place}: {facies.column} is {codes[row]:g}, but a facies code is a whole number. Check "
+        "that this is the right column."
+    )
+
+
+def _settle_values(
+    cite: Cite, rows: Columns, name: str, stated: Property, study: Study, zoning: Zoning
+) -> None:
+    """Give limits of detection a value, raise values to the minimum, and check their sign."""
+    values, sides, column = rows[name], rows.get(SIDE + name), stated.column
+    known, codes = ~np.isnan(values), rows.get("facies")
+    groups = [
+        (each, each.within(code).distribution, own if code is None else own & (codes == code))
+        for frame in zoning.frames
+        for each, own in [(study.rock_in(frame.name)[1][name], known & (rows[ZONE] == frame.code))]
+        for code in ([None] if codes is None else pd.unique(codes[own]).astype(int).tolist())
+    ]
+    if sides is not None and sides.any():
+        limits, points = values.copy(), rows[PLACE]
+        values[known] = beyond_limits(limits[known], sides[known], points[known], None)
+        for _, distribution, own in groups:
+            model = distribution if isinstance(distribution, Distribution) else None
+            if sides[own].any() and (model or can_tell_tails(limits[own], sides[own])):
+                values[own] = beyond_limits(limits[own], sides[own], points[own], model)
+        row = int(np.flatnonzero(sides)[0])
+        warn(
+            f"{np.count_nonzero(sides):,} of {known.sum():,} values of {column} are limits, such "
+            f"as {'<' if sides[row] < 0 else '>'}{limits[row]:g} in {cite(rows[ROW][row])}. Each "
+            "counts as a value beyond its limit. How far beyond is an estimate, from the other "
+            "values."
         )
-    if each.minimum is not None and (low := values < each.minimum).any():
-        warn(f"Raised {low.sum():,} values of {column} to the minimum, {each.minimum:g}.")
-        values = np.where(low, each.minimum, values)
-    for code in [None] if facies is None else np.unique(facies[~np.isnan(facies)]).astype(int):
-        distribution = each.within(code).distribution
-        own = values if code is None else np.where(facies == code, values, np.nan)
+    if stated.minimum is not None and (low := values < stated.minimum).any():
+        warn(f"Raised {low.sum():,} values of {column} to the minimum, {stated.minimum:g}.")
+        values[low] = stated.minimum
+    for each, distribution, own in groups:
         kind = getattr(distribution, "kind", distribution)
         in_logs = each.in_logs or kind in (Lognormal.kind, Log10Normal.kind)
-        if in_logs and (row := _first(own <= 0)) is not None:
+        if in_logs and (bad := _first(own & (values <= 0))) is not None:
             raise InputError(
-                f"{locate_row(frame, row)}: {column} is {own[row]:g}, but {name} must be positive, "
-                f"as it is worked in logarithms. Set `minimum` in [properties.{name}], or list "
-                f"{own[row]:g} under `missing`."
+                f"{cite(rows[ROW][bad])}: {column} is {values[bad]:g}, but {name} must be "
+                f"positive, as it is worked in logarithms. Set `minimum` in [properties.{name}], "
+                f"or list {values[bad]:g} under `missing`."
             )
-    return values
 
 
-def _check_codes(frame: pd.DataFrame, samples: pd.DataFrame, facies: Facies) -> None:
+def _check_codes(cite: Cite, samples: pd.DataFrame, facies: Facies) -> None:
     stated = facies.proportions if not isinstance(facies.proportions, str) else None
     allowed, codes = list(facies.rule.codes if facies.rule else stated or ()), samples["facies"]
     if allowed and (row := _first(~np.isin(codes, allowed))) is not None:
         owner, code = "the rule lacks" if facies.rule else "the proportions lack", codes.iloc[row]
         raise InputError(
-            f"{locate_row(frame, samples.index[row])}: {owner} facies {code:g}; there are only "
+            f"{cite(samples.index[row])}: {owner} facies {code:g}; there are only "
             f"{allowed}. Add it to [facies], or list {code:g} under `missing`."
         )
 
 
-def _check_possible(frame: pd.DataFrame, samples: pd.DataFrame, name: str, each: Property) -> None:
+def _check_possible(cite: Cite, samples: pd.DataFrame, name: str, each: Property) -> None:
     parts = samples.groupby("facies") if "facies" in samples else [(None, samples)]
     for code, part in parts:
         distribution, own = each.within(code).distribution, part[name].to_numpy()
@@ -131,7 +260,7 @@ def _check_possible(frame: pd.DataFrame, samples: pd.DataFrame, name: str, each:
                     "0 to 1. Divide the column by 100, or state the distribution in percent."
                 )
             raise InputError(
-                f"{locate_row(frame, part.index[row])}: {each.column} is {own[row]:g}, which the "
+                f"{cite(part.index[row])}: {each.column} is {own[row]:g}, which the "
                 f"{distribution.kind} distribution of {name} cannot give ({outside.sum():,} such "
                 f"rows). {remedy}"
             )
@@ -143,85 +272,40 @@ def impossible(distribution: Distribution, values: FloatArray) -> BoolArray:
     return np.asarray((values < low) | (values > high))
 
 
-def _first(flags: BoolArray) -> int | None:
-    return int(flags.argmax()) if flags.any() else None
-
-
-def _usable(frame: pd.DataFrame, points: FloatArray, columns: dict[str, FloatArray]) -> BoolArray:
-    """The rows that can be used. Each reason to drop one is counted in a warning."""
-    lacking = {"a coordinate": np.isnan(points).any(axis=1)}
-    if "facies" in columns:
-        lacking["a facies"] = np.isnan(columns["facies"])
-    if columns:
-        lacking["any value"] = np.isnan(list(columns.values())).all(axis=0)
-    kept = np.ones(len(points), bool)
-    for what, flags in lacking.items():
-        if (row := _first(kept & flags)) is not None:
-            warn(
-                f"Dropped {(kept & flags).sum():,} of {len(kept):,} samples that lack {what}; the "
-                f"first is {locate_row(frame, row)}."
-            )
-        kept &= ~flags
-    if not kept.any():
-        raise InputError("wells: no row has both a place and a value. Check the columns' names.")
-    for name, values in columns.items():
-        if gaps := np.isnan(values[kept]).sum():
-            warn(f"{name} is missing in {gaps:,} of {kept.sum():,} samples.")
-    return kept
-
-
-def _check_inside(grid: Grid, wells: Wells, points: FloatArray, names: NDArray[np.str_]) -> None:
-    outside = grid.locate(points) < 0
-    if outside.all():
-        spans = [
-            f"{axis} {ours.min():.7g} to {ours.max():.7g} against {low:.7g} to {high:.7g}"
-            for axis, ours, (low, high) in zip("xyz", points.T, grid.bounds.T, strict=False)
-        ]
-        raise InputError(
-            f"wells: every sample lies outside the grid ({'; '.join(spans)}). "
-            + _why_outside(grid, wells, points)
-        )
-    if outside.any():
-        which = [name for name in dict.fromkeys(names[outside].tolist()) if name]
-        listed = f" (wells {', '.join(which[:5])}{', ...' * (len(which) > 5)})" if which else ""
-        warn(
-            f"{outside.sum():,} of {len(points):,} samples lie outside the grid{listed}. They are "
-            "kept, and inform the cells near them."
-        )
-
-
-def _why_outside(grid: Grid, wells: Wells, points: FloatArray) -> str:
-    if (grid.locate(points[:, [1, 0, 2][: grid.dim]]) >= 0).any():
-        return "x and y seem to be swapped."
-    low, high = grid.bounds[:, :2]
-    if grid.dim == 2 or not ((low <= points[:, :2]) & (points[:, :2] <= high)).all(axis=1).any():
-        return "Check that both are in one coordinate system and unit."
-    if (grid.locate(points * [1, 1, -1]) < 0).all():
-        return (
-            "Check that z is an elevation, not a depth below the wellhead, and in the grid's unit."
-        )
-    if wells.depth:
-        return "z seems to be an elevation, not a depth. Drop `depth` from [wells]."
-    return "z seems to be a depth, where an elevation is expected. Set `depth = true` in [wells]."
-
-
-def _merged(samples: pd.DataFrame, places: FloatArray, columns: list[str]) -> pd.DataFrame:
-    first, place = distinct_places(places)
-    if len(first) == len(samples):
-        return samples
-    message = (
-        f"Merged {len(samples) - len(first):,} duplicate samples into the mean at their place."
-    )
-    alike = np.ones(len(samples), bool)
-    if "facies" in columns:
-        codes = samples["facies"].to_numpy()
-        alike = codes == codes[first[place]]
-        if not alike.all():
-            message += f" {(~alike).sum():,} had another facies than the first, and were dropped."
+def _merge(rows: Columns, zoning: Zoning, names: list[str]) -> None:
+    """Samples at one place of a zone become their mean by length, in the facies that has most."""
+    places = zoning.places(rows[PLACE], rows[ZONE] if zoning.zoned else None)
+    # Sorting all rows costs far more than finding the few that may repeat.
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(places + 0.0, copy=False), index=False)
+    if not len(some := np.flatnonzero(hashes.duplicated(keep=False))):
+        return
+    first, place = distinct_places(np.column_stack([places[some], rows[ZONE][some]]))
+    if len(first) == len(some):
+        return
+    message = f"Merged {len(some) - len(first):,} duplicate samples into the mean at their place."
+    lengths = rows[LENGTH][some] if LENGTH in rows else np.ones(len(some))
+    alike = np.ones(len(some), bool)
+    if "facies" in names:
+        codes = rows["facies"][some]
+        chosen = codes[first]
+        if LENGTH in rows:
+            totals = pd.Series(lengths).groupby([place, codes]).transform("sum")
+            chosen = codes[totals.groupby(place).idxmax()]
+        if not (alike := codes == chosen[place]).all():
+            which = "thickest" if LENGTH in rows else "first"
+            message += f" {(~alike).sum():,} had another facies than the {which}, and were dropped."
     warn(message)
-    merged = samples.iloc[first].copy()
-    for name in columns:
-        values = np.where(alike, samples[name], np.nan)
+    for name in names:
+        values = pd.Series(np.where(alike, rows[name][some], np.nan))
+        weights, at = lengths * values.notna().to_numpy(), values.groupby(place)
+        with np.errstate(invalid="ignore"):
+            means = np.bincount(place, values.fillna(0) * weights) / np.bincount(place, weights)
         # Rounding must not take a mean of tied values past the end of their distribution.
-        merged[name] = mean_by_place(values, place).clip(np.nanmin(values), np.nanmax(values))
-    return merged
+        rows[name][some[first]] = means.clip(at.min().to_numpy(), at.max().to_numpy())
+    if LENGTH in rows:  # in 2-D they lie one below the other, and in 3-D they are repeats
+        total = "sum" if places.shape[1] == 2 else "max"
+        rows[LENGTH][some[first]] = pd.Series(lengths).groupby(place).agg(total)
+    kept = np.ones(len(places), bool)
+    kept[some] = False
+    kept[some[first]] = True
+    _keep(rows, kept)

@@ -15,6 +15,7 @@ from geonb.grids import Grid
 from geonb.study.simulation import Simulation
 from geonb.study.stated.rock import Facies, Property, Statistics
 from geonb.study.stated.study import Study
+from geonb.study.stated.wells import Wells
 
 _NAMES = {1: "sand", 2: "silt", 3: "shale"}
 _THICKNESS = 24.0
@@ -119,6 +120,6 @@ def demo_study() -> Study:
     """The demo's study, with its wells in memory."""
     with TemporaryDirectory() as folder:
         study = Study.load(write_demo(folder))
-        assert study.wells
+        assert isinstance(study.wells, Wells)
         wells = replace(study.wells, table=study.wells.frame)
     return replace(study, wells=wells, grid=study.grid.with_source({}))

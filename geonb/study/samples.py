@@ -9,6 +9,7 @@ import pandas as pd
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.geostat import Distribution, Empirical, decluster, distribution_scores
+from geonb.study.logs.lengths import length_weights
 from geonb.study.zones import Frame
 
 
@@ -51,12 +52,24 @@ class Samples:
 
     @cached_property
     def _weights(self) -> FloatArray:
-        return decluster(self.places)
+        return self._weigh(np.full(len(self), True))
+
+    def _weigh(self, known: BoolArray) -> FloatArray:
+        if "length" not in self.table or "length" in self.table.attrs or not known.any():
+            return decluster(self.places, np.where(known, 0.0, np.nan))
+        lengths, stretch = self.values("length")[known], np.ones(known.sum())
+        if self.frame.stratigraphic and self.frame.grid.dim == 3:
+            half = lengths[:, None] * [0, 0, 0.5]
+            top, base = (self.frame.places(self.points[known] + way)[:, 2] for way in (half, -half))
+            stretch = ((top - base) / lengths).clip(0.01, 100)
+        weights = np.zeros(len(self))
+        weights[known] = length_weights(self.places[known], lengths, stretch)
+        return weights
 
     def weights(self, name: str) -> FloatArray:
-        """Declustering weights of the samples that have ``name``."""
-        values = self.values(name)
-        return decluster(self.places, values) if np.isnan(values).any() else self._weights
+        """Weights of the samples that have ``name``: declustered, and by any length they have."""
+        known = ~np.isnan(self.values(name))
+        return self._weights if known.all() else self._weigh(known)
 
     def proportions(self, codes: tuple[int, ...]) -> FloatArray:
         """The declustered share of each facies."""

@@ -53,6 +53,15 @@ class Raster:
         places, half = self.first + nodes @ self.steps, np.abs(self.steps).sum(axis=0) / 2
         return np.array([places.min(axis=0) - half, places.max(axis=0) + half])
 
+    @property
+    def shape(self) -> shapely.Geometry:
+        """Where it has values, drawn in by a node or so, which leaves room to smooth the rim."""
+        edges = np.diff(np.pad(~np.isnan(self.values), ((0, 0), (1, 1))).astype(np.int8))
+        (rows, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+        cells = shapely.union_all(shapely.box(starts - 0.5, rows - 0.5, ends - 0.5, rows + 0.5))
+        smooth = cells.buffer(-1, join_style="mitre").simplify(0.9)
+        return shapely.transform(smooth, lambda nodes: self.first + nodes @ self.steps)
+
 
 @dataclass(frozen=True, eq=False)
 class Outline:

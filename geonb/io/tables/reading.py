@@ -12,6 +12,7 @@ import pandas as pd
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError, check_choice, warn
+from geonb.io.logs.reading import read_special
 from geonb.io.tables.columns import describe_sentinel, encode_lines, find_sentinels
 from geonb.io.tables.layout import SEPARATORS, Layout, find_layout, holds_row, split_line
 from geonb.io.tables.notation import (
@@ -40,7 +41,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, GeoEAS or xlsx table, whatever its file name ends in.
+    """Read a CSV, GeoEAS or xlsx table, a LAS or RMS well, or a GIS layer of points, by content.
 
     Columns of numbers become floats, NaN where missing. A column with anything else in it, such as
     ``<0.01``, stays text. A likely code for missing values that is not listed gets a warning.
@@ -52,6 +53,8 @@ def read_table(
     """
     path = Path(path)
     _check_options(header, separator, decimal)
+    if (special := read_special(path, missing, encoding, sheet)) is not None:
+        return special
     signature = read_bytes(path, 4)
     if signature == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path.name} is an old or locked Excel file. Save it as plain xlsx.")

@@ -84,7 +84,7 @@ class Map:
     def content(self) -> Layer:
         """The raster or outline, read when it is first needed."""
         if "_content" not in vars(self):
-            found = read_map(self.file) if self.file else self.source
+            found = read_map(self.file, self.layer) if self.file else self.source
             with blaming(self.file.name if self.file else ""):
                 vars(self)["_content"] = self._finished(found)
         return vars(self)["_content"]  # type: ignore[no-any-return]
@@ -145,6 +145,13 @@ def named_map(maps: Mapping[str, Map], name: str) -> Map:
     with blaming(f"maps.{name}"):
         maps[name].content  # noqa: B018
     return maps[name]
+
+
+def map_systems(maps: Mapping[str, Map]) -> dict[str, str]:
+    """Each map's coordinate system, or "", by a title for messages."""
+    return {
+        f"maps.{name} ({maps[name].title})": named_map(maps, name).content.system for name in maps
+    }
 
 
 def values_on(maps: Mapping[str, Map], name: str, points: FloatArray, what: str) -> FloatArray:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from geonb.study.stated.keys import Table, Unstated, check_types, declared, key,
 from geonb.study.stated.maps import Map
 from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
 from geonb.study.stated.text import FORMAT_VERSION, as_text, parse
-from geonb.study.stated.wells import Wells
+from geonb.study.stated.wells import Wells, as_tables, frames_to_files
 from geonb.study.stated.zone import Zone
 from geonb.upscaling import CalibrationSettings
 
@@ -47,7 +47,7 @@ class Study:
     grid: Grid = field(metadata=key(hint=GridKeys))
     properties: Mapping[str, Property] = field(default_factory=dict)
     _: KW_ONLY
-    wells: Wells | None = None
+    wells: Wells | Sequence[Wells] | None = None
     maps: Mapping[str, Map] = field(default_factory=dict)
     facies: Facies | None = None
     zones: Mapping[str, Zone] = field(default_factory=dict)
@@ -59,6 +59,7 @@ class Study:
 
     def __post_init__(self) -> None:
         check_types(self)
+        as_tables(self.wells)
         check_count("realizations", self.realizations, 1, 1_000_000)
         check_count("seed", self.seed, 0)
         check_choice("vertical", self.vertical, ["elevation", "stratigraphic"])
@@ -109,6 +110,11 @@ class Study:
             for other in set(statistics.correlation or {}) - set(others):
                 hint = suggestion(other, others) if others else "Drop it."
                 raise InputError(f"correlation names {other!r}, which is no other property. {hint}")
+
+    @property
+    def well_tables(self) -> tuple[Wells, ...]:
+        """``wells`` as a tuple, whether there are none, one table or several."""
+        return as_tables(self.wells)
 
     @property
     def zone_codes(self) -> list[int]:
@@ -166,7 +172,7 @@ def from_table(table: Table, folder: Path, grid: Grid | None = None, **given: An
     keys = read_keys(Study, {key: table[key] for key in table if key not in given}, folder) | given
     if grid is None and "grid" not in keys:
         raise InputError("there is no [grid]. Add one, with a `file` or a builder.")
-    keys["grid"] = grid or keys["grid"].build(keys.get("wells"))
+    keys["grid"] = grid or keys["grid"].build(as_tables(keys.get("wells")), keys.get("maps", {}))
     return Study(**keys)
 
 
@@ -212,14 +218,14 @@ def _write(study: Study, path: Path, overwrite: bool) -> None:
         return file.as_posix()
 
     table = as_table(study, relative)
-    grid_file, wells_file = (path.with_suffix(each) for each in (".grid.npz", ".wells.csv"))
-    in_memory = study.wells and "file" not in table["wells"]
+    grid_file = path.with_suffix(".grid.npz")
+    frames = frames_to_files(study.well_tables, table.get("wells", []), path)
     maps = {
         name: path.with_suffix(f".map{number}.npz")
         for number, (name, each) in enumerate(study.maps.items(), 1)
         if not each.file
     }
-    beside = [grid_file] * ("grid" not in table) + [wells_file] * bool(in_memory)
+    beside = [grid_file] * ("grid" not in table) + list(frames)
     for file in [path, *beside, *maps.values()]:
         refuse_existing(file, overwrite)
     for name, file in maps.items():
@@ -230,11 +236,8 @@ def _write(study: Study, path: Path, overwrite: bool) -> None:
         with replacing(grid_file) as draft:
             np.savez(draft, allow_pickle=False, **study.grid.to_arrays())
         table["grid"] = {"file": grid_file.name}
-    if study.wells and in_memory:
-        with replacing(wells_file) as draft:
-            study.wells.frame.to_csv(draft, index=False)
-        table["wells"] |= {"file": wells_file.name}
-        for name in ("header", "separator", "decimal", "encoding", "sheet"):  # of another file
-            table["wells"].pop(name, None)
+    for file, frame in frames.items():
+        with replacing(file) as draft:
+            frame.to_csv(draft, index=False)
     with replacing(path) as draft:
         draft.write_text(as_text(table), encoding="utf-8")

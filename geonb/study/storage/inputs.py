@@ -13,7 +13,7 @@ from geonb.grids import Grid
 from geonb.study.stated.maps import Map
 from geonb.study.stated.study import Study, as_table, from_table, with_proportions_in_grid
 from geonb.study.stated.text import as_text, parse
-from geonb.study.stated.wells import Wells
+from geonb.study.stated.wells import Collected
 from geonb.study.storage.store import Arrays
 from geonb.upscaling import Calibration
 
@@ -28,7 +28,10 @@ def self_contained(study: Study, samples: pd.DataFrame) -> Study:
         name: replace(each, column=each.column and name) for name, each in study.properties.items()
     }
     facies = study.facies and replace(study.facies, column=study.facies.column and "facies")
-    return replace(study, wells=Wells(samples, name="well"), properties=properties, facies=facies)
+    zone = "zone" if study.zones and "zone" in samples else None
+    length = "length" in samples and "length" not in properties and "length"
+    wells = Collected(samples, name="well", zone=zone, length=length)
+    return replace(study, wells=wells, properties=properties, facies=facies)
 
 
 def pack(study: Study, samples: pd.DataFrame) -> dict[str, Arrays]:

@@ -1,0 +1,1 @@
+"""Logs as they come: their places along holes, their lengths, and their values."""
