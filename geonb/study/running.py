@@ -1,11 +1,9 @@
 """Running a study: every realization, here or on an executor, into memory or a store."""
 
-import uuid
-from collections.abc import Callable, Iterator, Mapping
+import hashlib
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from functools import partial
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -21,17 +19,13 @@ from geonb.study.stated.text import as_text
 from geonb.study.storage import inputs
 from geonb.study.storage.store import (
     FORMAT_VERSION,
+    Arrays,
     PartialStore,
     check_free,
     damaged_parts,
     open_ensemble,
 )
 from geonb.tasks import run_tasks
-from geonb.upscaling import Calibration
-
-# A worker plans a study once, and keeps the plan for the realizations that follow.
-_planned: dict[str, Simulation] = {}
-_planning = Lock()
 
 
 def simulate(
@@ -64,13 +58,18 @@ def simulate(
     return open_ensemble(store)
 
 
-def _in_memory(simulation: Simulation, executor: Executor | None) -> xr.Dataset:
+def check_room(simulation: Simulation) -> None:
+    """Refuse an ensemble that is too large for memory."""
     study = simulation.study
     widths = [6 if each.directional else 1 for each in study.properties.values()]
     size = study.realizations * study.grid.n_cells * (sum(widths) + len(simulation.model.codes))
     check_limit("values", size, "An ensemble in memory", "Pass store= to write it to disk.")
+
+
+def _in_memory(simulation: Simulation, executor: Executor | None) -> xr.Dataset:
+    check_room(simulation)
     ensemble = None
-    for number, realization in _realizations(simulation, list(range(study.realizations)), executor):
+    for number, realization in _realizations(simulation, list(range(simulation._count)), executor):
         if ensemble is None:
             ensemble = _laid_out(simulation, realization).map(np.copy, keep_attrs=True, order="C")
         for name, row in _rows(simulation.model, realization).items():
@@ -84,49 +83,45 @@ def _into_store(
 ) -> None:
     study = with_proportions_in_grid(simulation.study)
     fingerprint = inputs.fingerprint(simulation.study, simulation.samples)
+    if more := simulation._kept():
+        fingerprint = _with_arrays(fingerprint, more)
     store = PartialStore(path, fingerprint, overwrite)
     finished = store.finished()
     simulation.adopt(inputs.unpack_calibrations(store.inputs()))
-    numbers = [number for number in range(study.realizations) if number not in finished]
+    numbers = [number for number in range(simulation._count) if number not in finished]
     for number, realization in _realizations(simulation, numbers, executor):
         if not finished:
             kept = inputs.pack(study, simulation.samples)
             store.create(
                 _laid_out(simulation, realization),
-                kept | inputs.pack_calibrations(simulation.calibrations),
+                kept | more | inputs.pack_calibrations(simulation.calibrations),
             )
         store.add(number, _rows(simulation.model, realization))
         finished.add(number)
     store.finish(_attributes(simulation, notes) | {"fingerprint": fingerprint})
 
 
+def _with_arrays(fingerprint: str, groups: Mapping[str, Arrays]) -> str:
+    digest = hashlib.sha256(fingerprint.encode())
+    for arrays in groups.values():
+        for name in sorted(arrays.keys() - {"notes"}):  # which name files
+            digest.update(arrays[name].tobytes())
+    return digest.hexdigest()
+
+
 def _realizations(
     simulation: Simulation, numbers: list[int], executor: Executor | None
 ) -> Iterator[tuple[int, xr.Dataset]]:
-    calibrations = simulation.calibrate(executor)
+    simulation.calibrate(executor)
     simulation.check_voxels()
-    work: Callable[[int], xr.Dataset] = simulation.realization
-    if executor is not None:
-        study = inputs.self_contained(simulation.study, simulation.samples)
-        work = partial(_on_worker, uuid.uuid4().hex, study, calibrations)
-    for position, realization in run_tasks(work, numbers, executor, "Realizations"):
+    work, items = simulation._tasks(numbers)
+    for position, realization in run_tasks(work, items, executor, "Realizations"):
         yield numbers[position], realization
-
-
-def _on_worker(
-    key: str, study: Study, calibrations: Mapping[str, Calibration], number: int
-) -> xr.Dataset:
-    with _planning:
-        if key not in _planned:
-            _planned.clear()
-            _planned[key] = Simulation(study, calibrations)
-        simulation = _planned[key]
-    return simulation.realization(number)
 
 
 def _laid_out(simulation: Simulation, realization: xr.Dataset) -> xr.Dataset:
     """The whole ensemble as views of one realization, which take no memory."""
-    model, count = simulation.model, simulation.study.realizations
+    model, count = simulation.model, simulation._count
     ensemble = skeleton(model, count)
     for name, variable in realization.items():
         if varies(model, variable):
@@ -144,4 +139,8 @@ def _rows(model: RockModel, realization: xr.Dataset) -> dict[str, Any]:
 def _attributes(simulation: Simulation, notes: list[str]) -> dict[str, Any]:
     text = as_text(as_table(with_proportions_in_grid(simulation.study)))
     warnings = list(dict.fromkeys([*simulation.warnings, *notes]))
-    return {"format_version": FORMAT_VERSION, "study": text, "warnings": warnings}
+    return {
+        "format_version": FORMAT_VERSION,
+        "study": text,
+        "warnings": warnings,
+    } | simulation._told()

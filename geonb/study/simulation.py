@@ -1,9 +1,10 @@
 """A study made ready to run: the public face of the steps from samples to cells."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,8 +28,11 @@ from geonb.study.realization import Conditioned, Field
 from geonb.study.samples import Samples
 from geonb.study.stated.keys import Unstated
 from geonb.study.stated.study import Study
+from geonb.study.storage.inputs import self_contained
+from geonb.study.storage.store import Arrays
 from geonb.study.unstated import warn_of_arithmetic, warn_of_dip, warn_of_trends
 from geonb.study.zones import Zoning
+from geonb.tasks import Portable
 from geonb.upscaling import Calibration
 from geonb.upscaling.campaign import calibrate
 
@@ -171,6 +175,28 @@ class Simulation:
             self.check_voxels()
         return self._cells(self._fields(number))
 
+    # What a run asks of a simulation, and a matched one answers otherwise.
+
+    @property
+    def _count(self) -> int:
+        return self.study.realizations
+
+    def _tasks(self, numbers: Sequence[int]) -> tuple[Callable[[Any], xr.Dataset], Sequence[Any]]:
+        """A function and its arguments that give these realizations, here or on an executor."""
+        return partial(_realization, Portable(self, self._recipe())), numbers
+
+    def _recipe(self) -> Callable[[], "Simulation"]:
+        """What makes it again on a worker, without the study's files."""
+        return partial(Simulation, self_contained(self.study, self.samples), self.calibrations)
+
+    def _kept(self) -> dict[str, Arrays]:
+        """What its store needs beside the study."""
+        return {}
+
+    def _told(self) -> dict[str, Any]:
+        """Further attributes of its ensemble."""
+        return {}
+
     def _zones(self, number: int) -> list[Zone]:
         return list(zip(self.model.rocks, self._averagers, self._fields(number), strict=True))
 
@@ -231,6 +257,10 @@ class Simulation:
         if voxels is not None:
             check_count("voxels", voxels, 8, 2_097_152)
         return audit_cells(self._zones(number), name, cells, self.study.seed, voxels)
+
+
+def _realization(simulation: Portable[Simulation], number: int) -> xr.Dataset:
+    return simulation().realization(number)
 
 
 def _values_at(rock: Rock, field: Field, points: FloatArray, nugget: bool) -> pd.DataFrame:
