@@ -11,11 +11,13 @@ from geonb.errors import warn
 from geonb.fields.streams import Seed, generator, substream
 from geonb.jit import in_slices
 from geonb.study.averages import Averager, Calibrated
-from geonb.study.cell_boxes import Boxing
-from geonb.study.flow_cells import Flow, batches, flow_through, shapes_for
+from geonb.study.cell_boxes import Boxes, Boxing
+from geonb.study.flow_cells import TOLERANCE, Flow, batches, checked_logs, shapes_for
 from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.upscaling.experiment import POOR_FIT
+from geonb.upscaling.solver.pressure import upscale_diagonal
+from geonb.upscaling.solver.unequal import confined
 
 _CLASSES = 4
 _FEWEST = 8  # cells in a class of size
@@ -136,14 +138,8 @@ def _compare(
         boundary = settings.boundary
     # Twice as fine along each axis as the voxels behind the run's value, at the least.
     fine = np.maximum(2**dim * judged, _LEAST_VOXELS[dim]) if voxels is None else voxels
-    shapes, flow = shapes_for(boxes.spans, boxes.sizes, fine), np.empty(direct.shape)
-    groups = [rows for _, rows in batches(shapes)]
-
-    def solve(start: int, stop: int) -> None:
-        for rows in groups[start:stop]:
-            flow[rows] = flow_through(boxes, field, name, rows, shapes[rows], boundary)
-
-    in_slices(solve, len(groups))
+    shapes = shapes_for(boxes.spans, boxes.sizes, fine)
+    flow = _reference(boxes, field, name, shapes, boundary)
     by_cell = {
         "cell": boxes.cells,
         "volume": frame.grid.volumes[boxes.cells],
@@ -160,6 +156,28 @@ def _compare(
     return pd.DataFrame(table)
 
 
+def _reference(
+    boxes: Boxes, field: Field, name: str, shapes: IntArray, boundary: str
+) -> FloatArray:
+    """What `upscale` gives for the boxes, with nothing to make up for their voxels' size."""
+    logs, groups = np.empty(shapes.shape), list(batches(shapes))
+
+    def solve(start: int, stop: int) -> None:
+        for shape, rows in groups[start:stop]:
+            k, sizes = np.exp(boxes.voxels(field, name, rows, shape)), boxes.sizes[rows]
+            if boundary == "confined":
+                values = confined(k, sizes, TOLERANCE)[0]
+            else:
+                pairs = zip(k, sizes / shape, strict=True)
+                values = np.array(
+                    [upscale_diagonal(*each, boundary, tolerance=1e-3) for each in pairs]
+                )
+            logs[rows] = checked_logs(values, k, boxes, rows, name)
+
+    in_slices(solve, len(groups))
+    return np.exp(logs)
+
+
 def warn_of_budget(zones: Sequence[Zone], name: str, seed: Seed) -> None:
     """Say so if many cells of a "flow" property need more voxels than they may have."""
     rows, budget = [], 0
@@ -168,7 +186,7 @@ def warn_of_budget(zones: Sequence[Zone], name: str, seed: Seed) -> None:
         assert isinstance(average, Flow)
         boxes, budget = average.boxing(which), average.budget
         volumes = weights * rock.frame.grid.volumes[boxes.cells]
-        rows.append([average.solve(boxes, field, name)[2], weights, volumes])
+        rows.append([average.solve(boxes, field, name).coarse, weights, volumes])
     coarse, *both = np.hstack(rows)
     number, volume = (np.average(coarse, weights=each) for each in both)
     if max(number, volume) >= _OFTEN / 2:

@@ -22,6 +22,7 @@ from geonb.upscaling.blocks import Fabric
 
 _PROBES = 128
 _FITS = 0.78  # of a cell in its box. A square turned by 45° has 0.83, and a triangle 0.73 at most.
+_STRAYING = 0.04  # of a cell, clearly above or below its box
 # Correlations between the coordinates of a cell's points:
 _TILTED = 0.15  # its ends differ in height by a seventh of its thickness
 _STEEP = 0.7  # by all of it
@@ -152,8 +153,10 @@ def _own(points: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray,
         edges[:, :2, 2:] = slopes * np.linalg.norm(upright[:, :2], axis=2, keepdims=True)
         edges[:, 2, 2] = np.sqrt(12) * heights.std(axis=1)
         edges[tilt < _TILTED] = upright[tilt < _TILTED]
-    # Moments make a box larger than a cell with sharp corners, so more of the cell must be in it.
-    bent = (np.abs(_within(points, edges)).max(axis=2) <= 0.5).mean(axis=1) < _FITS + 0.08
+    reach = np.abs(_within(points, edges))
+    # Rock changes fastest upward, so a box may stray from its cell least that way.
+    bent = (reach.max(axis=2) <= 0.5).mean(axis=1) < _FITS
+    bent |= (reach[..., 2:] > 0.55).any(axis=2).mean(axis=1) > _STRAYING
     edges[bent & (tilt < _STEEP)] = upright[bent & (tilt < _STEEP)]
     return edges, axes, bent
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,33 @@ from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.study.stated.study import Study
 from geonb.upscaling.solver.lanes import WIDTH
-from geonb.upscaling.solver.pressure import upscale_diagonal
 from geonb.upscaling.solver.unequal import confined
 
-_FIRST = {2: 36, 3: 108}  # voxels in a cell's first lattice
-_TOLERANCE = 0.01  # of a solve: far below what the voxels miss
+TOLERANCE = 0.02  # of a solve: far below what the voxels miss
+# Lattices grow fourfold from this one. A cell starts on the second unless it is tiny.
+_LEAST = {2: 16, 3: 64}
+_TINY = 0.03  # ranges
+# The doubt that calls for the second, third and fourth lattice, and the doubt at which a result
+# that still moves calls for the next. Chosen against much finer voxels: see benchmarks/flow_cells.py.
+_DOUBTS, _GRAVE = (0.03, 0.35, 0.9), 2.0
+_MOVING = 0.7  # in ln K
+_SEAL = 12.0  # ln(arithmetic / harmonic mean) at which one hole in a bed can decide the flow
+_LONGEST = 0.5  # of a voxel, in ranges, where the rock varies by more than _CALM
+_CALM = 0.5
 _BATCH = 65_536  # voxels held at once
-_COUNTS = np.unique(np.outer(2 ** np.arange(20), range(1, 8)))  # few, so that boxes share shapes
+_COUNTS = np.unique(np.outer(2 ** np.arange(22), range(1, 8)))  # few, so that boxes share shapes
+
+
+class Solved(NamedTuple):
+    """Each box's permeability along its edges, its finest lattice, and whether it needed more."""
+
+    values: FloatArray
+    voxels: IntArray
+    coarse: BoolArray
 
 
 class Flow:
-    """Solves each cell on a coarse lattice, and on finer ones while it needs them."""
+    """Solves each cell on a coarse lattice, and on finer ones along the axes that stay in doubt."""
 
     def __init__(self, rock: Rock, name: str, budget: int) -> None:
         self.boxing, self.budget = Boxing(rock, name), budget
@@ -31,26 +48,53 @@ class Flow:
 
     def __call__(self, chunk: Chunk, name: str) -> Averaged:
         boxes = self.boxing(chunk.which)
-        return Averaged(self.solve(boxes, chunk.field, name)[0], self.fabric, axes=boxes.axes)
+        return Averaged(self.solve(boxes, chunk.field, name).values, self.fabric, axes=boxes.axes)
 
-    def solve(
-        self, boxes: Boxes, field: Field, name: str
-    ) -> tuple[FloatArray, IntArray, BoolArray]:
-        """Each box's permeability along its edges, its voxels, and whether it needed more."""
-        spans, dim = boxes.spans, boxes.sizes.shape[1]
-        values, rows = np.empty(spans.shape), np.arange(len(spans))
-        voxels, level = min(_FIRST[dim], self.budget), 0
-        used = np.empty(len(spans), np.int64)
-        while True:
-            shapes = shapes_for(spans[rows], boxes.sizes[rows], voxels)
-            values[rows], used[rows] = (
-                flow_through(boxes, field, name, rows, shapes),
-                shapes.prod(1),
-            )
-            rows = rows[np.ptp(np.log(values[rows]), axis=1) > 4**level]
-            if not len(rows) or 2 * voxels > self.budget:
-                return values, used, np.isin(np.arange(len(spans)), rows)
-            voxels, level = min(voxels * 2**dim, self.budget), level + 1
+    def solve(self, boxes: Boxes, field: Field, name: str) -> Solved:
+        count, dim = boxes.sizes.shape
+        logs, used = np.full((count, dim), np.nan), np.zeros(count, np.int64)
+        # The lattice that each axis of each box asks for.
+        asked = np.repeat(boxes.spans.max(axis=1, keepdims=True) > _TINY, dim, axis=1).astype(int)
+        level, wanted = 0, np.ones((count, dim), bool)
+        while wanted.any():
+            voxels = min(_LEAST[dim] * 4**level, self.budget)
+            last = 1.5 * voxels > self.budget
+            due = np.flatnonzero(wanted.any(axis=1) & (last | (asked.max(axis=1) == level)))
+            for shape, some in batches(shapes_for(boxes.spans[due], boxes.sizes[due], voxels)):
+                rows = due[some]
+                k = np.exp(boxes.voxels(field, name, rows, shape))
+                values, gaps = confined(k, boxes.sizes[rows], TOLERANCE, wanted[rows], coarse=True)
+                found = np.where(
+                    wanted[rows], checked_logs(values, k, boxes, rows, name), logs[rows]
+                )
+                moving = np.abs(found - logs[rows]) > _MOVING
+                asked[rows] = _lattices_needed(boxes, rows, k, found, gaps, moving, level)
+                logs[rows], used[rows], wanted[rows] = found, math.prod(shape), asked[rows] > level
+            if last:
+                break
+            level += 1
+        return Solved(np.exp(logs), used, wanted.any(axis=1))
+
+
+def _lattices_needed(
+    boxes: Boxes, rows: IntArray, k: FloatArray, logs: FloatArray, gaps: FloatArray,
+    moving: BoolArray, level: int,
+) -> IntArray:  # fmt: skip
+    """For each axis of boxes just solved, from a measure of doubt.
+
+    Wide bounds mean that the flow winds, and coarse voxels misjudge its path. A value far below
+    the arithmetic mean means a seal, in which they may have missed a hole.
+    """
+    shape, flat = np.array(k.shape[1:]), k.reshape(len(k), -1)
+    mean = np.log(flat.mean(axis=1, keepdims=True))
+    contrast = mean + np.log((1 / flat).mean(axis=1, keepdims=True))
+    thinness = shape / boxes.sizes[rows]
+    winding = 0.5 * gaps * (1 - thinness / thinness.sum(axis=1, keepdims=True))
+    sealing = np.maximum(gaps, 0.5 * (mean - logs)) * np.minimum(contrast / _SEAL, 1)
+    doubt = np.maximum(winding, sealing)
+    long = (boxes.spans[rows] / shape).max(axis=1, keepdims=True) > _LONGEST
+    further = (moving & (doubt > _GRAVE)) | (long & (contrast > _CALM))
+    return np.asarray(np.maximum(np.searchsorted(_DOUBTS, doubt), (level + 1) * further))
 
 
 def least_points(study: Study) -> int:
@@ -62,12 +106,15 @@ def least_points(study: Study) -> int:
 def shapes_for(spans: FloatArray, sizes: FloatArray, voxels: int | IntArray) -> IntArray:
     """At most so many voxels, with more along the edges that span more ranges.
 
-    A box's thin axis gets a few more, since flow along it meets every bed in series.
+    Only somewhat more: a lattice that finds thin beds but not the holes in them errs toward
+    sealing. Rock that hardly varies along an edge needs one voxel there. A box's thin axis gets
+    extra, since flow along it meets every bed in series.
     """
-    spans = spans**0.6 / sizes**0.1
+    shares = spans / spans.max(axis=1, keepdims=True)
+    needs = np.minimum(shares**0.25, shares * 50**0.75) / sizes**0.3
     shapes, left = np.ones(spans.shape, np.int64), voxels * np.ones(len(spans))
-    order, rows = np.argsort(spans.round(9), axis=1, kind="stable"), np.arange(len(spans))
-    ordered = np.take_along_axis(spans, order, axis=1)
+    order = np.argsort(np.log(needs).round(6), axis=1, kind="stable")
+    ordered, rows = np.take_along_axis(needs, order, axis=1), np.arange(len(spans))
     for turn in range(dim := spans.shape[1]):
         rest = ordered[:, turn:]
         ideal = rest[:, 0] * (left / rest.prod(axis=1)) ** (1 / (dim - turn))
@@ -75,33 +122,6 @@ def shapes_for(spans: FloatArray, sizes: FloatArray, voxels: int | IntArray) -> 
         shapes[rows, order[:, turn]] = counts = _COUNTS[np.searchsorted(edges, ideal * 1.000001)]
         left /= counts
     return shapes
-
-
-def flow_through(
-    boxes: Boxes,
-    field: Field,
-    name: str,
-    rows: IntArray,
-    shapes: IntArray,
-    boundary: str = "confined",
-) -> FloatArray:
-    """The permeability of some boxes, each on a lattice of its own shape."""
-    values = np.empty(shapes.shape)
-    for shape, some in batches(shapes):
-        k = np.exp(boxes.voxels(field, name, rows[some], shape))
-        sizes = boxes.sizes[rows[some]]
-        if boundary == "confined":
-            values[some] = confined(k, sizes, _TOLERANCE)[0]
-        else:
-            pairs = zip(k, sizes / shape, strict=True)
-            values[some] = [upscale_diagonal(*each, boundary, tolerance=1e-3) for each in pairs]
-        if (failed := np.flatnonzero(~np.isfinite(values[some]).all(axis=1))).size:
-            raise InputError(
-                f"The flow through cell {boxes.cells[rows[some][failed[0]]]} did not converge: "
-                f"{name} runs from {k[failed[0]].min():.3g} to {k[failed[0]].max():.3g} in it. "
-                "Raise the lowest values with `minimum`, or in their distribution."
-            )
-    return values
 
 
 def batches(shapes: IntArray) -> Iterator[tuple[tuple[int, ...], IntArray]]:
@@ -112,3 +132,15 @@ def batches(shapes: IntArray) -> Iterator[tuple[tuple[int, ...], IntArray]]:
         step = WIDTH * max(1, _BATCH // (WIDTH * math.prod(shape)))
         for first in range(0, len(rows), step):
             yield tuple(shape), rows[first : first + step]
+
+
+def checked_logs(
+    values: FloatArray, k: FloatArray, boxes: Boxes, rows: IntArray, name: str
+) -> FloatArray:
+    if (failed := np.flatnonzero(~(np.isfinite(values) & (values > 0)).all(axis=1))).size:
+        raise InputError(
+            f"The flow through cell {boxes.cells[rows[failed[0]]]} did not converge: {name} runs "
+            f"from {k[failed[0]].min():.3g} to {k[failed[0]].max():.3g} in it. Raise the lowest "
+            "values with `minimum`, or in their distribution."
+        )
+    return np.log(values)
