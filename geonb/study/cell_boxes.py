@@ -23,6 +23,7 @@ from geonb.upscaling.blocks import Fabric
 _PROBES = 128
 _FITS = 0.78  # of a cell in its box. A square turned by 45° has 0.83, and a triangle 0.73 at most.
 _STRAYING = 0.04  # of a cell, clearly above or below its box
+_NARROW = 0.15  # of a range in plan: the rock just beside so narrow a cell is as good as its own
 # Correlations between the coordinates of a cell's points:
 _TILTED = 0.15  # its ends differ in height by a seventh of its thickness
 _STEEP = 0.7  # by all of it
@@ -89,7 +90,9 @@ class Boxing:
             middles = points[odd].mean(axis=1)
             centres[odd] += middles
             level = principal_axes(fabric.azimuth, dim=dim)
-            edges[odd], axes[odd], bent[odd] = _own(points[odd] - middles[:, None], level)
+            edges[odd], axes[odd], bent[odd] = _own(
+                points[odd] - middles[:, None], level, self._ranges[:2].min()
+            )
         scale = np.ones((len(which), 1, dim))
         scale[:, 0, 2:] = self._stretch[which, None]
         sizes = np.linalg.norm(edges * scale, axis=2)
@@ -132,8 +135,13 @@ def _alike(local: FloatArray, dipping: bool) -> BoolArray:
     return alike
 
 
-def _own(points: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Edges and axes with the moments of each cell's centred points, and whether they fit badly."""
+def _own(
+    points: FloatArray, level: FloatArray, sideways: float
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Edges and axes with the moments of each cell's centred points, and whether they fit badly.
+
+    ``level`` holds the fabric's axes without its dip, and ``sideways`` is its range in plan.
+    """
     count, probes, dim = points.shape
     plan = points @ level.T
     (xx, xy), (_, yy) = (plan.mT @ plan)[:, :2, :2].transpose(1, 2, 0)
@@ -156,6 +164,7 @@ def _own(points: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray,
     reach = np.abs(_within(points, edges))
     # Rock changes fastest upward, so a box may stray from its cell least that way.
     bent = (reach.max(axis=2) <= 0.5).mean(axis=1) < _FITS
+    bent &= np.linalg.norm(upright[:, :2], axis=2).max(axis=1) > _NARROW * sideways
     bent |= (reach[..., 2:] > 0.55).any(axis=2).mean(axis=1) > _STRAYING
     edges[bent & (tilt < _STEEP)] = upright[bent & (tilt < _STEEP)]
     return edges, axes, bent

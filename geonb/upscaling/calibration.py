@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 _QUANTILES = np.linspace(0.1, 0.9, 5)
 # Below this residual of ln K, quantiles from a few dozen blocks add more noise than they remove.
 _WORTH_MAPPING = 0.6
+_ALIKE = 1.8  # a ratio of two sides, both as lengths and in ranges
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,10 +83,17 @@ class Calibration:
                 self.experiments[position],
                 [1, 0, 2][:dim] if mirrored else slice(None),
             )
-            if (mapped := experiment.residual[order] > _WORTH_MAPPING).any():
-                knots[site] = np.quantile(experiment.power(omega), _QUANTILES, axis=0).T
-                flow = np.quantile(experiment.flow[:, order], _QUANTILES, axis=0).T
-                shifts[site] = (flow - knots[site]) * mapped[:, None]
+            size, residual = experiment.size[order], experiment.residual[order]
+            spans = size / self.fabric.shortest / [1, 1, experiment.stretch][:dim]
+            power, flow = experiment.power(omega), experiment.flow[:, order]
+            for axis in range(dim):
+                # Axes that the block cannot tell apart share one map. Each map is noisy, and two
+                # would give every cell near this experiment the same false anisotropy.
+                apart = np.abs(np.log([size / size[axis], spans / spans[axis]])).max(axis=0)
+                alike = apart < np.log(_ALIKE)
+                if np.sqrt(np.mean(residual[alike] ** 2)) > _WORTH_MAPPING:
+                    knots[site, axis] = np.quantile(power[:, alike], _QUANTILES)
+                    shifts[site, axis] = np.quantile(flow[:, alike], _QUANTILES) - knots[site, axis]
         return knots, shifts
 
     def average(
