@@ -21,7 +21,9 @@ from geonb.upscaling.solver.unequal import confined
 
 _CLASSES = 4
 _FEWEST = 8  # cells in a class of size
-_LEAST_VOXELS = {2: 16_384, 3: 36_864}  # in a cell of the reference
+# In a cell of the reference: where rock varies by less than _SEALING, and where it can hold seals.
+_LEAST_VOXELS = {2: (2048, 16_384), 3: (8192, 36_864)}
+_SEALING = 1000
 _OFTEN = 0.1  # of the cells or of the volume, off by over a factor of 2
 _TRIED = 128  # cells, to see whether the budget of voxels binds
 
@@ -136,8 +138,10 @@ def _compare(
         settings, sizes = average.calibration.settings, np.linalg.norm(boxes.edges, axis=2)
         judged = np.array([fabric.voxel_shape(size, settings)[0].prod() for size in sizes])
         boundary = settings.boundary
+    seen = boxes.voxels(field, name, np.arange(len(which)), (4,) * dim)
+    least = _LEAST_VOXELS[dim][int(np.ptp(seen) > np.log(_SEALING))]
     # Twice as fine along each axis as the voxels behind the run's value, at the least.
-    fine = np.maximum(2**dim * judged, _LEAST_VOXELS[dim]) if voxels is None else voxels
+    fine = np.maximum(2**dim * judged, least) if voxels is None else voxels
     shapes = shapes_for(boxes.spans, boxes.sizes, fine)
     flow = _reference(boxes, field, name, shapes, boundary)
     by_cell = {

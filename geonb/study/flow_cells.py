@@ -21,7 +21,7 @@ TOLERANCE = 0.02  # of a solve: far below what the voxels miss
 _LEAST = {2: 16, 3: 64}
 _TINY = 0.03  # ranges
 # The doubt that calls for the second, third and fourth lattice, and the doubt at which a result
-# that still moves calls for the next. Chosen against much finer voxels: see benchmarks/flow_cells.py.
+# that still moves calls for the next. benchmarks/flow_accuracy.py tests them on finer voxels.
 _DOUBTS, _GRAVE = (0.03, 0.35, 0.9), 2.0
 _MOVING = 0.7  # in ln K
 _SEAL = 12.0  # ln(arithmetic / harmonic mean) at which one hole in a bed can decide the flow

@@ -15,6 +15,7 @@ from geonb.errors import InputError, check_choice
 from geonb.grids import Grid
 from geonb.grids.well_paths import Wells, well_paths
 from geonb.study import Run, Simulation, simulate
+from geonb.study.medium import fabric_of
 from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.scene.components import GridScene
 from geonb_widgets.scene.cut_controls import CutControls, value_stops
@@ -217,7 +218,12 @@ def _content(
     angles = (90.0, 0.0)
     if run is not None:
         names = names or (run.study.facies.names if run.study.facies else {})
-        angles = next(((c.fabric.azimuth, c.fabric.dip) for c in run.calibrations.values()), angles)
+        fabrics = [each.fabric for each in run.calibrations.values()] or [
+            fabric_of(run.simulation.model.rocks[0], name)
+            for name in run.study.properties
+            if f"{name}_xy" in run.ensemble and run.study.properties[name].directional
+        ]
+        angles = next(((each.azimuth, each.dip) for each in fabrics), angles)
     variables = find_variables(grid, as_dataset(ensemble), names or {}, length)
     paths = {} if wells is None else well_paths(grid, wells)
     return GridContent(grid, variables, paths, grid.equivalent_boxes(*angles), length)

@@ -40,7 +40,7 @@ def choose_permeability(tensors: Mapping[str, Tensor], scalars: Tensor) -> Tenso
     if name not in tensors:
         warn(
             f"{name!r} has no directions, so PERMX, PERMY and PERMZ are equal. For a vertical "
-            'permeability of its own, give it average = "calibrated".'
+            'permeability of its own, give it average = "flow" or "calibrated".'
         )
     elif "z" not in tensors[name]:
         warn(f"{name!r} has no vertical component, so PERMZ is the mean of PERMX and PERMY.")

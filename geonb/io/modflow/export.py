@@ -59,7 +59,7 @@ def _check_conductivities(conductivities: Mapping[str, Mapping[str, xr.DataArray
     if not conductivities:
         warn(
             "The ensemble has no conductivity, so no NPF package is written. "
-            'Give a property average = "calibrated" to get one.'
+            'Give a property average = "flow" or "calibrated" to get one.'
         )
     for name, parts in conductivities.items():
         unit = str(parts["x"].attrs.get("units", ""))

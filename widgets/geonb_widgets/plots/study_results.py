@@ -103,6 +103,10 @@ def audit_plots(run: Run, audit: Audit) -> Figure:
     return row(*figures, columns=2)
 
 
+def audit_verdict(audit: Audit) -> Table:
+    return table({f"The audit of {audit.name}": [audit.verdict]})
+
+
 def audit_table(audit: Audit) -> Table:
     rows = []
     for by_size in (True, False):
@@ -118,7 +122,9 @@ def audit_table(audit: Audit) -> Table:
                 "Scatter": round(each.scatter, 2),
                 "Correlation": round(each.correlation, 3),
                 "Variance ratio": round(each.variance_ratio, 2),
-                "Verdict": "refine" if each.refine else "sound",
+                "Over 2×": f"{each.over_2:.0%} ({each.volume_over_2:.0%})",
+                "Over 10×": f"{each.over_10:.0%} ({each.volume_over_10:.0%})",
+                "Verdict": "off" if each.refine else "sound",
             })  # fmt: skip
     rows.sort(key=lambda each: each["Direction"])
     return table(rows, title=f"ln {audit.name}: this run against flow")
