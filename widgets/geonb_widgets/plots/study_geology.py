@@ -43,7 +43,7 @@ def zones(run: Run) -> Table:
 
 
 def trends(run: Run) -> Figure | None:
-    """The wells and the cells of a ``run`` against all that a trend follows; None without trends."""
+    """The wells and cells of a ``run`` against what each trend follows; None without trends."""
     figures = []
     for rock in run.simulation.model.rocks:
         for name, each in rock.properties.items():
