@@ -69,7 +69,9 @@ def check_room(simulation: Simulation) -> None:
 def _in_memory(simulation: Simulation, executor: Executor | None) -> xr.Dataset:
     check_room(simulation)
     ensemble = None
-    for number, realization in _realizations(simulation, list(range(simulation._count)), executor):
+    for number, realization in _realizations(
+        simulation, list(range(simulation.study.realizations)), executor
+    ):
         if ensemble is None:
             ensemble = _laid_out(simulation, realization).map(np.copy, keep_attrs=True, order="C")
         for name, row in _rows(simulation.model, realization).items():
@@ -88,7 +90,7 @@ def _into_store(
     store = PartialStore(path, fingerprint, overwrite)
     finished = store.finished()
     simulation.adopt(inputs.unpack_calibrations(store.inputs()))
-    numbers = [number for number in range(simulation._count) if number not in finished]
+    numbers = [number for number in range(simulation.study.realizations) if number not in finished]
     for number, realization in _realizations(simulation, numbers, executor):
         if not finished:
             kept = inputs.pack(study, simulation.samples)
@@ -121,7 +123,7 @@ def _realizations(
 
 def _laid_out(simulation: Simulation, realization: xr.Dataset) -> xr.Dataset:
     """The whole ensemble as views of one realization, which take no memory."""
-    model, count = simulation.model, simulation._count
+    model, count = simulation.model, simulation.study.realizations
     ensemble = skeleton(model, count)
     for name, variable in realization.items():
         if varies(model, variable):

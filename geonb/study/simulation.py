@@ -177,10 +177,6 @@ class Simulation:
 
     # What a run asks of a simulation, and a matched one answers otherwise.
 
-    @property
-    def _count(self) -> int:
-        return self.study.realizations
-
     def _tasks(self, numbers: Sequence[int]) -> tuple[Callable[[Any], xr.Dataset], Sequence[Any]]:
         """A function and its arguments that give these realizations, here or on an executor."""
         return partial(_realization, Portable(self, self._recipe())), numbers
