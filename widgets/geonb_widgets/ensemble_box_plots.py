@@ -11,10 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, check_choice, check_count
-from geonb.geostat.spread import Spread
 from geonb_widgets.base import Canvas, Widget, text_pane, typed, wrapping
 from geonb_widgets.controls import select
-from geonb_widgets.ensemble_data import Ensembles, Values, as_text
+from geonb_widgets.ensemble_data import Ensembles, Spread, Values, as_text
 from geonb_widgets.ensemble_figure import BoxFigure, Picture, ensemble_colors
 from geonb_widgets.plots.look import PAGE_WIDTH, axis_label
 
