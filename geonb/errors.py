@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from numbers import Integral, Real
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
 class InputError(ValueError):
@@ -28,6 +29,8 @@ class GeonbWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    if _muted.get():
+        return
     for messages in _listeners.get():
         messages.append(message)
     warnings.warn(message, GeonbWarning, stacklevel=3)
@@ -42,6 +45,16 @@ def noting_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def muted(really: bool = True) -> Iterator[None]:
+    """For work that repeats what was already warned of. Unlike a filter it spares other threads."""
+    token = _muted.set(really or _muted.get())
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 @contextmanager

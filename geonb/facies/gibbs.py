@@ -1,7 +1,7 @@
 """Latent values at the wells that give the observed facies, by Gibbs sampling."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,11 @@ class GibbsSampler:
             np.array([factor.indices for factor in factors], np.int32),
             np.array([factor.data for factor in factors]),
         )
+
+    def moved(self, offsets: FloatArray) -> "GibbsSampler":
+        """With other ``(n, lines)`` offsets."""
+        start = _feasible(self.rule, self.facies, offsets)
+        return replace(self, offsets=np.ascontiguousarray(offsets), start=start)
 
     def draw(self, seed: Seed, sweeps: int) -> FloatArray:
         """The state of a new chain after ``sweeps`` passes over all sites."""

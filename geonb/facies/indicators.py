@@ -1,6 +1,7 @@
 """The latent fields' variograms, from those of the facies' indicators."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -15,6 +16,7 @@ from geonb.geostat.models import Variogram
 # A correlation is the cosine of one of these. Indicator variograms are nearly linear in the angle.
 _ANGLES = np.linspace(0, 0.6 * np.pi, 13)
 _FINE_ANGLES = np.linspace(0, _ANGLES[-1], 241)
+_EVEN_SPLIT = (0.9, 0.0, 0.1)  # the bend of a field that is cut at its median
 
 
 def indicator_gamma(rule: TruncationRule, first: FloatArray, second: FloatArray) -> FloatArray:
@@ -66,13 +68,49 @@ def latent_samples(
     return [replace(samples[0], gamma=values) for values in gamma[: rule.n_fields]]
 
 
+def fit_latent_variograms(
+    rule: TruncationRule, points: FloatArray, facies: IntArray, trend: FloatArray | None = None
+) -> list[tuple[Variogram, ExperimentalVariogram]]:
+    """For each field that the rule uses, a unit-sill model without a nugget, and its sample."""
+    samples = latent_samples(rule, points, facies, trend)
+    sectors = latent_samples(rule, points, facies, trend, AZIMUTHS)
+    return [
+        fit_unit_sill(sample, turned, len(points), nugget=False)
+        for sample, turned in zip(samples, sectors, strict=True)
+    ]
+
+
 def infer_latent_variograms(
     rule: TruncationRule, points: FloatArray, facies: IntArray, trend: FloatArray | None = None
 ) -> tuple[Variogram, ...]:
     """Unit-sill models without a nugget, one for each field that the rule uses."""
-    samples = latent_samples(rule, points, facies, trend)
-    sectors = latent_samples(rule, points, facies, trend, AZIMUTHS)
-    return tuple(
-        fit_unit_sill(sample, turned, len(points), nugget=False)[0]
-        for sample, turned in zip(samples, sectors, strict=True)
-    )
+    return tuple(model for model, _ in fit_latent_variograms(rule, points, facies, trend))
+
+
+class Sign(NamedTuple):
+    """What each facies says of a latent field: its mean there, or NaN if it says nothing.
+
+    The gamma of those ``values`` is ``bend @ (u, u², u³)``, where u² is the field's own.
+    """
+
+    values: FloatArray
+    bend: tuple[float, float, float]
+
+
+def latent_sign(rule: TruncationRule, field: int) -> Sign:
+    normals = special.ndtri(stats.qmc.Sobol(4, rng=0).random(2**14)).T
+    here, count = rule.indices(*normals[:2]), len(rule.codes)
+    tally = np.bincount(here, minlength=count).clip(1)
+    mean, square = (np.bincount(here, normals[field] ** power, count) / tally for power in (1, 2))
+    # Facies on both sides of another have one mean, and differ from it in their square.
+    values = mean if np.ptp(mean[here]) > 0.1 else square
+    values = np.where((np.abs(mean) > 0.02) | (np.abs(square - 1) > 0.04), values, np.nan)
+    if not np.isfinite(values[here]).any() or np.nanvar(values[here]) < 1e-6:
+        return Sign(np.full(count, np.nan), _EVEN_SPLIT)
+    roots, gamma = np.linspace(0.15, 0.9, 6), []
+    for correlation in 1 - roots**2:
+        there = rule.indices(*correlation * normals[:2] + np.sqrt(1 - correlation**2) * normals[2:])
+        gamma.append(np.nanmean((values[here] - values[there]) ** 2) / 2 / np.nanvar(values[here]))
+    terms = np.column_stack([roots - roots**3, roots**2 - roots**3])
+    first, second = np.linalg.lstsq(terms, gamma - roots**3)[0].round(3).tolist()
+    return Sign(values, (first, second, 1 - first - second))

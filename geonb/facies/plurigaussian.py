@@ -23,6 +23,7 @@ _SLACK = 0.003
 
 @dataclass(frozen=True, eq=False)
 class _Wells:
+    rows: IntArray  # of the points that were given
     points: FloatArray
     sampler: GibbsSampler
     plans: tuple[Conditioning, ...]
@@ -91,7 +92,14 @@ class Plurigaussian:
         sampler = GibbsSampler.plan(self.rule, models, places[rows], facies, shifts)
         calm = np.zeros((len(rows), 1))
         plans = tuple(Conditioning.plan((model,), places[rows], calm) for model in models)
-        return replace(self, _wells=_Wells(places[rows], sampler, plans, sweeps))
+        return replace(self, _wells=_Wells(rows, places[rows], sampler, plans, sweeps))
+
+    def moved(self, offsets: FloatArray) -> "Plurigaussian":
+        """With other ``(n, lines)`` offsets at the points of `conditioned`, and the same plans."""
+        if (wells := self._wells) is None:
+            return self
+        sampler = wells.sampler.moved(offsets[wells.rows])
+        return replace(self, _wells=replace(wells, sampler=sampler))
 
     def realize(self, seed: Seed = 0, waves: int = 1000) -> "FaciesField":
         """One realization. Each runs a Gibbs chain of its own."""

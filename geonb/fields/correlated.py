@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 from scipy.sparse.csgraph import connected_components
 
-from geonb.arrays import FloatArray
+from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, warn
 from geonb.fields.conditioning import Conditioning
 from geonb.fields.shifted import Latent
@@ -23,6 +23,7 @@ class _Data:
     """The samples of variables that inform each other."""
 
     variables: list[int]
+    rows: BoolArray
     points: FloatArray
     scores: FloatArray
     conditioning: Conditioning
@@ -86,7 +87,12 @@ class CorrelatedFields:
                 models = tuple(self.models[each] for each in variables)
                 loadings = self.loadings[np.ix_(variables, variables)]
                 plan = Conditioning.plan(models, points[rows], known, loadings)
-                data.append(_Data(variables, points[rows], known, plan))
+                data.append(_Data(variables, rows, points[rows], known, plan))
+        return replace(self, data=tuple(data))
+
+    def with_scores(self, scores: FloatArray) -> "CorrelatedFields":
+        """Other scores at the same points and with the same gaps, which need no new plan."""
+        data = (replace(each, scores=scores[each.rows][:, each.variables]) for each in self.data)
         return replace(self, data=tuple(data))
 
     def realize(self, seed: Seed, waves: int) -> "CorrelatedRealization":

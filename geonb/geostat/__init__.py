@@ -8,6 +8,7 @@ from geonb.geostat.fitting import fit_variogram
 from geonb.geostat.inference import default_variogram, infer_variogram
 from geonb.geostat.kriging import krige
 from geonb.geostat.models import Exponential, Gaussian, Matern, Spherical, Variogram
+from geonb.geostat.partial import PartialVariogram
 from geonb.geostat.scores import (
     distribution_scores,
     fit_distribution,
@@ -25,6 +26,7 @@ __all__ = [
     "Lognormal",
     "Matern",
     "Normal",
+    "PartialVariogram",
     "Spherical",
     "Variogram",
     "decluster",

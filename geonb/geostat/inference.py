@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError
+from geonb.errors import InputError, warn
 from geonb.geostat.experimental import ExperimentalVariogram, experimental_variogram, known_samples
 from geonb.geostat.fitting import balanced_weights, fit_variogram
+from geonb.geostat.holes import holes, repeats
 from geonb.geostat.layout import has_depth, sparse_spacing, vertical_sampling
 from geonb.geostat.models import Variogram
 
@@ -32,6 +33,8 @@ _ANISOTROPY_HANDICAP = 2.0
 _LEAST_ANISOTROPY = 1.5
 _LEAST_EVIDENCE = 25.0  # a fall in chi-square, for two or three more parameters
 _LOWEST_GAMMA = 0.02
+_SEEN = 1.5  # times the shortest lag: a shorter range leaves no trace at that lag
+_ALL_NUGGET = 0.85
 
 
 def default_variogram(
@@ -70,7 +73,15 @@ def infer_variogram(
 
     It has a nugget and one or two structures. They are anisotropic in plan only if that halves
     the misfit in four directions, by more than sampling error could, with a ratio of 1.5 or more.
-    Ranges lie between the shortest lag and three times the longest.
+    Ranges lie between the shortest lag and three times the longest, and a warning says when the
+    data cannot tell one. A short stretch of log that repeats the layers beside it is left out.
+
+    Parameters
+    ----------
+    points : (n, 2) or (n, 3)
+        The samples' places, in any one unit of length.
+    scores : (n,)
+        Their normal scores. NaN is left out.
     """
     points, scores = known_samples(points, scores)
     if len(points) < _FEWEST_DATA:
@@ -78,8 +89,38 @@ def infer_variogram(
             f"{len(points)} data are too few to infer a variogram, which takes {_FEWEST_DATA}. "
             "State the variogram instead."
         )
+    if (again := repeats(points, holes(points))).any():
+        warn(
+            f"{again.sum():,} samples repeat levels that are logged close beside them, at one or "
+            "two places. They would set the range of the whole field, so they are left out."
+        )
+    model, sample = fit_scores(points[~again], scores[~again])
+    if doubt := untold_range(model, sample):
+        warn(
+            f"The data cannot tell the range: {doubt}. Take it from an outcrop or a similar "
+            "field, or let a study fit it: its realizations span all that fits."
+        )
+    return model, sample
+
+
+def fit_scores(points: FloatArray, scores: FloatArray) -> tuple[Variogram, ExperimentalVariogram]:
+    """`infer_variogram` without its checks and warnings."""
     sectors = default_variogram(points, scores, azimuth=AZIMUTHS)
     return fit_unit_sill(default_variogram(points, scores), sectors, len(points))
+
+
+def untold_range(model: Variogram, sample: ExperimentalVariogram) -> str:
+    """Why a fit's range in plan is not the data's; "" if most of its variance is seen to rise."""
+    plan = (sample.directions != "vertical") & (sample.pairs > 0)
+    nearest = float(sample.lags[plan].min()) if plan.any() else 0.0
+    unseen = sum(
+        each.sill for each in model.structures if each.axis_ranges(2).max() < _SEEN * nearest
+    )
+    if model.nugget > _ALL_NUGGET or unseen > (1 - model.nugget) / 2:
+        return (
+            f"they show little or no correlation even at their shortest lag in plan, {nearest:.3g}"
+        )
+    return ""
 
 
 def fit_unit_sill(

@@ -1,24 +1,50 @@
 """From what a study states and its samples to a model with no gaps."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from geonb.arrays import FloatArray
+from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, blaming, warn
-from geonb.geostat import Distribution, Empirical, Variogram, fit_distribution, infer_variogram
+from geonb.geostat import (
+    Distribution,
+    Empirical,
+    ExperimentalVariogram,
+    PartialVariogram,
+    Variogram,
+    fit_distribution,
+)
+from geonb.geostat.inference import fit_scores
+from geonb.geostat.tails import with_tails
 from geonb.study.collecting import impossible
+from geonb.study.fitting_errors import marginal_draws
 from geonb.study.fitting_facies import fit_facies, unit_sill
+from geonb.study.fitting_variograms import (
+    Fit,
+    fit_variograms,
+    is_many,
+    needs_samples,
+    warn_if_untold,
+    warn_of_repeats,
+)
 from geonb.study.model import Marginal, PropertyModel, Rock, RockModel, residual_scores
 from geonb.study.samples import Samples, constant, is_constant
 from geonb.study.stated.rock import Drift, Facies, Property
 from geonb.study.stated.study import Study
-from geonb.study.trends import SAMPLES_EACH, Design, check_covariates, fit_property_trend
+from geonb.study.trends import (
+    SAMPLES_EACH,
+    Design,
+    check_covariates,
+    covariates_at,
+    fit_property_trend,
+)
 from geonb.study.zones import Zoning
 
 _FEWEST = 10  # samples for a distribution or a correlation
+_FEWEST_OWN = 20  # for a variogram, where those of other facies or zones could serve
 _STRONGEST = 0.98  # a fitted correlation, so that each property keeps a field of its own
 
 
@@ -28,7 +54,8 @@ def fit_model(study: Study, zoning: Zoning, table: pd.DataFrame) -> RockModel:
     for frame in zoning.frames:
         own = table[table["zone"] == frame.code] if "zone" in table and frame.name else table
         with blaming(frame.name and f"zones.{frame.name}"):
-            rocks.append(fit_rock(*study.rock_in(frame.name), Samples(frame, own), pool))
+            keys = study.rock_in(frame.name)
+            rocks.append(fit_rock(*keys, Samples(frame, own), pool, study.uncertainty))
     model = RockModel(zoning, tuple(rocks))
     for rock in rocks:
         for name, each in rock.properties.items():
@@ -45,30 +72,49 @@ def fit_rock(
     properties: Mapping[str, Property],
     samples: Samples,
     pool: Samples | None,
+    uncertainty: bool,
 ) -> Rock:
     """One zone. What its own samples cannot tell is taken from the ``pool`` of all zones'."""
     with blaming("facies"):
-        fitted = fit_facies(facies, samples, pool) if facies else None
-    codes = fitted.rule.codes if fitted else ()
+        fitted = fit_facies(facies, samples, pool, uncertainty) if facies else None
+    codes, ranges_fitted = fitted.rule.codes if fitted else (), False
     models: dict[str, PropertyModel] = {}
     scores: dict[str, FloatArray] = {}
     for name, each in properties.items():
         with blaming(f"properties.{name}"):
             found = [_values(name, each, code, samples, pool) for code in codes or (None,)]
+            if uncertainty:
+                found = [
+                    (_widened(name, each, code, samples, distribution), drift)
+                    for code, (distribution, drift) in zip(codes or (None,), found, strict=True)
+                ]
             distributions, drifts = zip(*found, strict=True)
             scores[name] = residual_scores(samples, name, distributions, drifts, codes)
-            marginals = []
+            marginals, fits = [], []
             for code, (distribution, drift) in zip(codes or (None,), found, strict=True):
+                own, variants = each.within(code), []
                 with blaming(_in(code)):
-                    if model := each.within(code).variogram:
+                    if isinstance(model := own.variogram, Variogram):
                         model = unit_sill(model, samples, f"The variogram of {name}")
                     elif is_constant(distribution):
                         model = Variogram(nugget=1.0)
                     else:
-                        model = _variogram(name, code, samples, scores[name], pool)
+                        fits.append(_variogram(name, code, model, drift, samples, scores, pool))
+                        model, *_ = variants = fits[-1].variants
                     correlation = _correlation(properties, name, code, samples, scores)
-                marginals.append(Marginal(distribution, model, correlation, drift))
-        models[name] = PropertyModel(each, tuple(marginals))
+                marginal = Marginal(distribution, model, correlation, drift)
+                if uncertainty:
+                    rows = samples.of(code) & ~np.isnan(scores[name])
+                    drawn = marginal_draws(own, marginal, variants, samples, name, rows)
+                    marginal = replace(marginal, drawn=drawn)
+                marginals.append(marginal)
+        warn_if_untold(fits, samples, f"{name} carries", f"properties.{name}", uncertainty)
+        models[name], ranges_fitted = (
+            PropertyModel(each, tuple(marginals)),
+            ranges_fitted or bool(fits),
+        )
+    if ranges_fitted or (facies and not isinstance(facies.variogram, Variogram)):
+        warn_of_repeats(samples)
     return Rock(samples, fitted, models)
 
 
@@ -139,6 +185,19 @@ def _distribution(name: str, each: Property, code: int | None, samples: Samples)
     return distribution
 
 
+def _widened(
+    name: str, each: Property, code: int | None, samples: Samples, fitted: Distribution
+) -> Distribution:
+    """A histogram of few wells gets tails. One of a trend or of other zones is wider already."""
+    values = samples.values(name)[samples.of(code) & ~np.isnan(samples.values(name))]
+    stated = isinstance(each.within(code).distribution, Distribution)
+    if stated or not isinstance(fitted, Empirical) or not len(values):
+        return fitted
+    if fitted.support != (values.min(), values.max()) or is_many(samples.wells, len(values)):
+        return fitted
+    return with_tails(fitted, values, -np.inf if each.minimum is None else each.minimum)
+
+
 def _check_possible(distribution: Distribution, values: FloatArray) -> None:
     if (outside := impossible(distribution, values)).any():
         raise InputError(
@@ -148,30 +207,43 @@ def _check_possible(distribution: Distribution, values: FloatArray) -> None:
 
 
 def _variogram(
-    name: str, code: int | None, samples: Samples, scores: FloatArray, pool: Samples | None
-) -> Variogram:
+    name: str,
+    code: int | None,
+    stated: PartialVariogram | None,
+    drift: Drift | None,
+    samples: Samples,
+    scores: Mapping[str, FloatArray],
+    pool: Samples | None,
+) -> Fit:
     """From the samples of this facies, or else of all facies, or else of all zones."""
-    if np.isnan((pool or samples).values(name)).all():
-        raise InputError("there is no `variogram`, and no `column` of samples to fit one to.")
-    known = ~np.isnan(scores)
-    rows, zone = known & samples.of(code), samples.frame.name
-    try:
-        return infer_variogram(samples.places[rows], scores[rows])[0]
-    except InputError:
-        if code is None and not pool:
-            raise
-    try:
-        model, lenders = infer_variogram(samples.places[known], scores[known])[0], "facies"
-    except InputError:
-        if not pool:
-            raise
-        model, lenders = infer_variogram(pool.places, _pooled_scores(name, pool))[0], "zones"
-    owner = f"Zone {zone}" if code is None else samples.frame.titled(f"Facies {code}")
-    warn(
-        f"{owner} has too few samples of {name} ({rows.sum()}) for a variogram of its own, "
-        f"so it takes that of all {lenders} together."
-    )
-    return model
+    stated, lender, covariates = stated or PartialVariogram(), samples, None
+    values = np.where(samples.of(code), scores[name], np.nan)
+    count, everywhere = np.isfinite(values).sum(), np.isfinite((pool or samples).values(name)).sum()
+    if needs_samples(stated, samples) and everywhere < _FEWEST:
+        if stated == PartialVariogram() and not everywhere:
+            raise InputError("there is no `variogram`, and no `column` of samples to fit one to.")
+        raise InputError(
+            f"{everywhere} samples are too few to fit a range, which takes {_FEWEST}. State "
+            "`variogram`, if only the bounds of its `horizontal` and `vertical` ranges."
+        )
+    if count < min(_FEWEST_OWN, everywhere):
+        values, lenders = scores[name], "facies"
+        if pool and np.isfinite(values).sum() < _FEWEST_OWN:
+            lender, values, lenders = pool, _pooled_scores(name, pool), "zones"
+        zone = samples.frame.name
+        owner = f"Zone {zone}" if code is None else samples.frame.titled(f"Facies {code}")
+        warn(
+            f"{owner} has too few samples of {name} ({count}) for a variogram of its own, "
+            f"so it takes that of all {lenders} together."
+        )
+    elif drift and count:
+        covariates = covariates_at(samples, list(drift.slopes))
+
+    def least_squares(rows: BoolArray) -> tuple[Variogram, ExperimentalVariogram]:
+        return fit_scores(lender.places[rows], values[rows])
+
+    whole = stated == PartialVariogram()
+    return fit_variograms(lender, values, stated, least_squares if whole else None, covariates)
 
 
 def _pooled_scores(name: str, pool: Samples) -> FloatArray:

@@ -1,15 +1,19 @@
 """The facies of one zone: proportions, a rule and latent variograms, where they are left out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from geonb.errors import InputError, blaming, warn
+from geonb.arrays import FloatArray, IntArray
+from geonb.errors import InputError, blaming, muted, warn
 from geonb.facies import TruncationRule
 from geonb.facies.contacts import count_contacts, infer_rule
-from geonb.facies.indicators import infer_latent_variograms
-from geonb.geostat import Spherical, Variogram
+from geonb.facies.indicators import fit_latent_variograms, latent_sign
+from geonb.geostat import ExperimentalVariogram, PartialVariogram, Spherical, Variogram
+from geonb.study.fitting_errors import facies_draws
+from geonb.study.fitting_variograms import Fit, fit_variograms, needs_samples, warn_if_untold
 from geonb.study.model import FaciesModel
 from geonb.study.proportions import Targets, vertical_curve
 from geonb.study.samples import Samples
@@ -19,8 +23,20 @@ from geonb.study.trends import Design, check_covariates, drifted, fit_facies_tre
 _FEWEST = 20  # samples for the latent variograms, a trend, or a zone's own proportions
 
 
-def fit_facies(facies: Facies, samples: Samples, pool: Samples | None) -> FaciesModel:
+def fit_facies(
+    facies: Facies, samples: Samples, pool: Samples | None, uncertainty: bool
+) -> FaciesModel:
     """What the zone's own samples cannot tell is taken from the ``pool`` of all zones'."""
+    model, pairs = _fit(facies, samples, pool, uncertainty)
+    if not uncertainty or len(model.rule.codes) == 1:
+        return model
+    return replace(model, drawn=facies_draws(facies, model, pairs, samples))
+
+
+def _fit(
+    facies: Facies, samples: Samples, pool: Samples | None, uncertainty: bool
+) -> tuple[FaciesModel, list[tuple[Variogram, ...]]]:
+    """The best fit, and the latent variograms of its variants if they were fitted."""
     frame = samples.frame
     observed = samples.values("facies") if facies.column else np.empty(0)
     if pool and facies.column and len(observed) < _FEWEST:
@@ -39,7 +55,8 @@ def fit_facies(facies: Facies, samples: Samples, pool: Samples | None) -> Facies
     overall = dict(zip(codes, mean.tolist(), strict=True))
     if len(codes) == 1:  # a zone of one facies
         anything = Variogram(Spherical(1, np.ptp(frame.grid.bounds, axis=0).tolist()))
-        return FaciesModel(facies, TruncationRule([(0, 0)], {"*": codes[0]}), (anything,), targets)
+        rule = TruncationRule([(0, 0)], {"*": codes[0]})
+        return FaciesModel(facies, rule, (anything,), targets), []
     if rule is None and facies.column:
         rule = infer_rule(count_contacts(samples.points, index, len(codes)), overall)
     rule = rule or TruncationRule.thresholds({code: overall[code] for code in listed})
@@ -52,26 +69,89 @@ def fit_facies(facies: Facies, samples: Samples, pool: Samples | None) -> Facies
             f"the wells have facies {codes[index[barred[0]]]} at {samples.points[barred[0]]}, "
             "where its proportion is 0. Give it a small one."
         )
-    models = [unit_sill(each, samples, "A facies variogram") for each in facies.variograms]
-    try:
-        if not models:
-            if len(index) < _FEWEST or np.ptp(index) == 0:
+    trend = local if targets.vary else None
+    pairs = _variograms(facies, rule, trend, samples, pool, uncertainty)
+    return FaciesModel(facies, rule, pairs[0], targets), pairs if len(pairs) > 1 else []
+
+
+def _variograms(
+    facies: Facies,
+    rule: TruncationRule,
+    trend: FloatArray | None,
+    samples: Samples,
+    pool: Samples | None,
+    uncertainty: bool,
+) -> list[tuple[Variogram, ...]]:
+    """The latent fields' variograms in each variant, the best first."""
+    stated = [each for each in (facies.variogram, facies.second_variogram) if each]
+    whole = [
+        unit_sill(m, samples, "A facies variogram") for m in stated if isinstance(m, Variogram)
+    ]
+    if stated and len(whole) == len(stated):
+        return [tuple(whole)]
+    stated, zone = stated or [PartialVariogram()], samples.frame.name
+    index = samples.index(rule.codes) if facies.column else None
+    if index is None or len(index) < _FEWEST or np.ptp(index) == 0:
+        index = None
+        if any(isinstance(m, PartialVariogram) and needs_samples(m, samples) for m in stated):
+            if not (pool and facies.column):
                 raise InputError(
-                    f"{len(index)} samples are too few to fit the variogram, which takes "
-                    f"{_FEWEST} and two facies. State `variogram` in [facies]."
+                    f"{len(samples) * bool(facies.column)} samples are too few to fit the "
+                    f"variogram, which takes {_FEWEST} and two facies. State `variogram` in "
+                    "[facies]."
                 )
-            trend = local if targets.vary else None
-            models = list(infer_latent_variograms(rule, samples.places, index, trend))
-    except InputError:
-        if not (pool and facies.column):
-            raise
-        models = list(fit_facies(Facies(column=facies.column), pool, None).variograms)
-        warn(
-            f"The wells cannot tell the size of the facies bodies in zone {frame.name}, so it "
-            "takes that of all zones together. If you know it, state `variogram` in "
-            f"[zones.{frame.name}.facies]."
-        )
-    return FaciesModel(facies, rule, tuple(models), targets)
+            warn(
+                f"The wells cannot tell the size of the facies bodies in zone {zone}, so it takes "
+                "that of all zones together. If you know it, state `variogram` in "
+                f"[zones.{zone}.facies]."
+            )
+            keys = {"variogram": facies.variogram, "second_variogram": facies.second_variogram}
+            with muted():
+                model, pairs = _fit(Facies(column=facies.column, **keys), pool, None, uncertainty)  # type: ignore[arg-type]
+            return pairs or [model.variograms]
+    fits = _latent_fits(stated, rule, index, trend, samples)
+    warn_if_untold(fits, samples, "the facies carry", "facies", uncertainty)
+    turns = range(max(len(fit.variants) for fit in fits))
+    return [tuple(fit.variants[turn % len(fit.variants)] for fit in fits) for turn in turns]
+
+
+def _latent_fits(
+    stated: Sequence[Variogram | PartialVariogram],
+    rule: TruncationRule,
+    index: IntArray | None,
+    trend: FloatArray | None,
+    samples: Samples,
+) -> list[Fit]:
+    """Each field is seen through the facies that it parts. Without an ``index`` none is seen."""
+    found: list[Fit] = []
+
+    @cache
+    def fitted() -> list[tuple[Variogram, ExperimentalVariogram]]:
+        assert index is not None
+        rows = ~samples.repeats
+        local = None if trend is None else trend[rows]
+        return fit_latent_variograms(rule, samples.places[rows], index[rows], local)
+
+    for field, own in enumerate((stated[0], stated[-1])[: rule.n_fields]):
+        if isinstance(own, Variogram):
+            found.append(Fit([unit_sill(own, samples, "A facies variogram")], {}))
+            continue
+        sign, values = latent_sign(rule, field), np.full(len(samples), np.nan)
+        if index is not None:
+            values = sign.values[index]
+            if trend is not None:
+                seen = trend * np.isfinite(sign.values)
+                values = values - seen @ np.nan_to_num(sign.values) / seen.sum(axis=1).clip(1e-300)
+        known = values[np.isfinite(values)]
+        if len(known) < _FEWEST or np.ptp(known) == 0:
+            if found and len(stated) == 1:
+                break  # the first field's serves both
+            values = np.full(len(samples), np.nan)
+        plain = own == PartialVariogram()
+        least_squares = (lambda _, field=field: fitted()[field]) if plain else None
+        own = replace(own, nugget=0.0)
+        found.append(fit_variograms(samples, values, own, least_squares, bend=sign.bend))
+    return found
 
 
 def unit_sill(model: Variogram, samples: Samples, title: str) -> Variogram:

@@ -14,6 +14,7 @@ from geonb.geostat import Distribution, Variogram
 from geonb.grids import Grid
 from geonb.study.proportions import Targets
 from geonb.study.samples import Samples
+from geonb.study.stated.drawn import Drawn
 from geonb.study.stated.rock import Drift, Facies, Property, Statistics
 from geonb.study.stated.study import Study
 from geonb.study.stated.zone import Zone
@@ -34,6 +35,7 @@ class Marginal:
     variogram: Variogram
     correlation: Mapping[str, float]
     drift: Drift | None = None
+    drawn: Drawn | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,7 @@ class FaciesModel:
     rule: TruncationRule
     variograms: tuple[Variogram, ...]
     targets: Targets
+    drawn: Drawn | None = None
 
     @property
     def latent(self) -> list[Variogram]:
@@ -78,6 +81,7 @@ class FaciesModel:
     def as_stated(self, stated: Facies) -> Facies:
         first, second, *_ = *self.variograms, None
         fitted = replace(stated, proportions=self.stated.proportions, drift=self.stated.drift)
+        fitted = replace(fitted, drawn=self.drawn)
         return replace(fitted, rule=self.rule, variogram=first, second_variogram=second)
 
 

@@ -17,7 +17,7 @@ from geonb.study.zones import Frame
 
 _MOST_EXACT = 4096  # distinct targets; more are rounded, since each needs the rule solved
 _STEPS = 200  # of the square root of a proportion: 0.005 at a quarter, and finer near 0
-_PRIOR_SAMPLES = 5  # with the overall proportions, added to each layer's own
+PRIOR_SAMPLES = 5  # with the overall proportions, added to each layer's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,15 @@ class Targets:
     def vary(self) -> bool:
         return len(self.table) > 1
 
-    def mean(self, frame: Frame) -> FloatArray:
-        """Over a zone's volume."""
+    def volumes(self, frame: Frame) -> FloatArray:
+        """Each row's share of a zone's volume."""
         cells = frame.cells
         volumes = np.bincount(self.rows[cells], frame.grid.volumes[cells], len(self.table))
-        return np.asarray(volumes @ self.table / volumes.sum())
+        return np.asarray(volumes / volumes.sum())
+
+    def mean(self, frame: Frame) -> FloatArray:
+        """Over a zone's volume."""
+        return np.asarray(self.volumes(frame) @ self.table)
 
     def rows_of(self, samples: Samples) -> IntArray:
         return self.rows[samples.cells] if self.vary else np.zeros(len(samples), np.int64)
@@ -94,5 +98,5 @@ def vertical_curve(samples: Samples, codes: tuple[int, ...]) -> FloatArray:
         raise InputError('"by_layer" needs a grid with layers. State the proportions instead.')
     tally = np.zeros((layer.max() + 1, len(codes)))
     np.add.at(tally, (layer[samples.cells], samples.index(codes)), samples.weights("facies"))
-    tally += _PRIOR_SAMPLES * tally.sum(axis=0) / tally.sum()
+    tally += PRIOR_SAMPLES * tally.sum(axis=0) / tally.sum()
     return np.asarray(tally / tally.sum(axis=1, keepdims=True))

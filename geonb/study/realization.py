@@ -1,6 +1,7 @@
 """A realization: the one way from a place to a facies and to values."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
@@ -8,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import blaming
+from geonb.errors import InputError, blaming, muted
 from geonb.facies.plurigaussian import FaciesField, Plurigaussian
 from geonb.fields.correlated import CorrelatedFields, CorrelatedRealization
 from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import Seed, substream
+from geonb.study.draws import Draw, count_variants, draw, variant
 from geonb.study.model import Rock
 from geonb.study.transforms import Transform, isotropic_omega
-from geonb.study.trends import Drifts
+from geonb.study.trends import Drifts, at_samples
 
 
 class Found(NamedTuple):
@@ -31,7 +33,7 @@ class Field:
 
     Where proportions vary, ``offsets`` has the rule's for each row of the targets, ``rows`` has
     each grid cell's row, and a call also needs the cell of each place. So do ``drifts`` that
-    follow a map or an array.
+    follow a map or an array, and the ``drawn`` ones that act before them.
     """
 
     scores: tuple[CorrelatedRealization, ...]  # one for each facies
@@ -40,10 +42,11 @@ class Field:
     offsets: FloatArray | None = None
     rows: IntArray | None = None
     drifts: Drifts | None = None
+    drawn: Drifts | None = None
 
     @property
     def by_cell(self) -> bool:
-        return self.rows is not None or bool(self.drifts and self.drifts.by_cell)
+        return self.rows is not None or any(d.by_cell for d in (self.drawn, self.drifts) if d)
 
     @property
     def latents(self) -> list[Latent]:
@@ -86,52 +89,117 @@ class Field:
             for position, fields in enumerate(self.scores):
                 if (own := np.flatnonzero(index == position)).size:
                     scores[:, own] = fields(places.take(own, axis=0), nugget)
-        if self.drifts:
-            self.drifts.add(scores, index, places, cells)
+        for drifts in filter(None, (self.drawn, self.drifts)):
+            drifts.add(scores, index, places, cells)
         return index, scores
 
 
 @dataclass(frozen=True, eq=False)
 class Conditioned:
-    """A zone's rock tied to its samples: the work that all its realizations share."""
+    """A rock tied to its samples: the work that all realizations of its variograms share."""
 
-    codes: tuple[int, ...]
+    rock: Rock
+    data: FloatArray  # (samples, properties): what the unit fields must be
     facies: Plurigaussian | None
     scores: tuple[CorrelatedFields, ...]  # one for each facies
     shared: Field  # with no random part yet
 
     @classmethod
-    def plan(cls, rock: Rock) -> "Conditioned":
-        samples, omega = rock.samples, isotropic_omega(rock.frame.grid.dim)
-        scores, transforms = np.empty((len(samples), len(rock.properties))), {}
-        for column, (name, each) in enumerate(rock.properties.items()):
-            scores[:, column] = rock.scores(name)
-            spreads = np.array([own.drift.spread if own.drift else 1.0 for own in each.marginals])
-            nuggets = (spreads**2 * [free.nuggets[column] for free in rock.free_fields]).tolist()
-            transforms[name] = Transform.build(each.distributions, nuggets, each.omega(omega))
-        table = tuple(tuple(own.drift for own in p.marginals) for p in rock.properties.values())
-        drifts = Drifts(rock.frame, table) if any(map(any, table)) else None
-        facies, shared = None, Field((), transforms, drifts=drifts)
+    def plan(cls, rock: Rock, like: "Conditioned | None" = None) -> "Conditioned":
+        """``like`` is the plan of a rock that differs in its variograms alone."""
+        samples = rock.samples
+        data, shared = (like.data, like.shared) if like else _unconditioned(rock)
+        facies = None
         if model := rock.facies:
-            facies, targets = Plurigaussian(model.rule, model.variograms), model.targets
-            with blaming("facies"):
-                offsets = (
-                    model.rule.offsets_for(targets.table)
-                    if targets.vary
-                    else model.rule.offsets[None]
-                )
-            shared = replace(shared, offsets=offsets, rows=targets.rows if targets.vary else None)
+            assert shared.offsets is not None
+            facies = Plurigaussian(model.rule, model.variograms)
             if model.stated.column:
-                local, codes = offsets[targets.rows_of(samples)], samples.values("facies")
+                local = shared.offsets[model.targets.rows_of(samples)]
+                codes = samples.values("facies")
                 facies = facies.conditioned(samples.places, codes, local, model.stated.sweeps)
         fields = tuple(
-            free.through(samples.places[samples.of(code)], scores[samples.of(code)])
+            free.through(samples.places[samples.of(code)], data[samples.of(code)])
             for code, free in zip(rock.codes or (None,), rock.free_fields, strict=True)
         )
-        return cls(rock.codes, facies, fields, shared)
+        return cls(rock, data, facies, fields, shared)
 
-    def realize(self, seed: Seed, waves: int) -> Field:
-        seeds = [substream(seed, f"in facies {code}") for code in self.codes] or [seed]
-        scores = [each.realize(own, waves) for each, own in zip(self.scores, seeds, strict=True)]
-        facies = self.facies.realize(substream(seed, "facies"), waves) if self.facies else None
-        return replace(self.shared, scores=tuple(scores), facies=facies)
+    def realize(self, seed: Seed, waves: int, own: Draw | None = None) -> Field:
+        own, rock, scores = own or Draw(), self.rock, []
+        for position, (code, fields) in enumerate(
+            zip(rock.codes or (None,), self.scores, strict=True)
+        ):
+            if own.drifts:
+                data = self.data.copy()
+                for column, row in zip(data.T, own.drifts.table, strict=True):
+                    if drift := row[position]:
+                        column[:] = (column - at_samples(drift, rock.samples)) / drift.spread
+                fields = fields.with_scores(data[rock.samples.of(code)])
+            stream = seed if code is None else substream(seed, f"in facies {code}")
+            scores.append(fields.realize(stream, waves))
+        facies, offsets = self._with_targets(own.targets)
+        return replace(
+            self.shared,
+            scores=tuple(scores),
+            transforms=_transforms(rock, own.drifts),
+            facies=facies.realize(substream(seed, "facies"), waves) if facies else None,
+            offsets=offsets,
+            drawn=own.drifts,
+        )
+
+    def _with_targets(
+        self, targets: FloatArray | None
+    ) -> tuple[Plurigaussian | None, FloatArray | None]:
+        """Proportions that the rule cannot reach are taken halfway back to the fitted ones."""
+        if targets is not None and self.facies and (model := self.rock.facies):
+            for share in 1, 1 / 2, 1 / 4:
+                with suppress(InputError):
+                    table = share * targets + (1 - share) * model.targets.table
+                    offsets = model.rule.offsets_for(table)
+                    local = offsets[model.targets.rows_of(self.rock.samples)]
+                    return self.facies.moved(local), offsets
+        return self.facies, self.shared.offsets
+
+
+def _unconditioned(rock: Rock) -> tuple[FloatArray, Field]:
+    data = np.empty((len(rock.samples), len(rock.properties)))
+    for column, name in enumerate(rock.properties):
+        data[:, column] = rock.scores(name)
+    table = tuple(tuple(own.drift for own in p.marginals) for p in rock.properties.values())
+    shared = Field((), {}, drifts=Drifts(rock.frame, table) if any(map(any, table)) else None)
+    if model := rock.facies:
+        rule, targets = model.rule, model.targets
+        with blaming("facies"):
+            offsets = rule.offsets_for(targets.table) if targets.vary else rule.offsets[None]
+        shared = replace(shared, offsets=offsets, rows=targets.rows if targets.vary else None)
+    return data, shared
+
+
+def _transforms(rock: Rock, drawn: Drifts | None) -> dict[str, Transform]:
+    omega, transforms = isotropic_omega(rock.frame.grid.dim), {}
+    for column, (name, each) in enumerate(rock.properties.items()):
+        nuggets = np.array([free.nuggets[column] for free in rock.free_fields])
+        for drifts in (
+            [own.drift for own in each.marginals],
+            drawn.table[column] if drawn else [None],
+        ):
+            nuggets = np.array([drift.spread if drift else 1.0 for drift in drifts]) ** 2 * nuggets
+        transforms[name] = Transform.build(each.distributions, nuggets.tolist(), each.omega(omega))
+    return transforms
+
+
+class Realizer:
+    """One zone's realizations. Each variant of its rock is planned when it is first needed."""
+
+    def __init__(self, rock: Rock) -> None:
+        self.rock, self._plans = rock, {0: Conditioned.plan(rock)}
+
+    def __call__(self, seed: Seed, number: int, waves: int) -> Field:
+        """``seed`` is that of the study."""
+        seed, turn = (
+            self.rock.frame.seed(substream(seed, number)),
+            number % count_variants(self.rock),
+        )
+        if turn not in self._plans:  # two threads may both do this, and get the same
+            with muted():
+                self._plans[turn] = Conditioned.plan(variant(self.rock, turn), self._plans[0])
+        return self._plans[turn].realize(seed, waves, draw(self.rock, seed, number))

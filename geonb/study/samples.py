@@ -9,6 +9,7 @@ import pandas as pd
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.geostat import Distribution, Empirical, decluster, distribution_scores
+from geonb.geostat.holes import holes, repeats
 from geonb.study.logs.lengths import length_weights
 from geonb.study.zones import Frame
 
@@ -35,6 +36,25 @@ class Samples:
     @cached_property
     def cells(self) -> IntArray:
         return self.frame.nearest_cells(self.points)
+
+    @cached_property
+    def holes(self) -> IntArray:
+        """A label for each unbroken stretch of log."""
+        return holes(self.places)
+
+    @cached_property
+    def repeats(self) -> BoolArray:
+        """The samples that log a few layers again, and so must not set the ranges."""
+        return repeats(self.places, self.holes)
+
+    @property
+    def named(self) -> bool:
+        return bool((self.table["well"] != "").any())
+
+    @cached_property
+    def wells(self) -> int:
+        """How many there are, by their names or else by their paths."""
+        return len(set(self.table["well"] if self.named else holes(self.points)))
 
     def values(self, name: str) -> FloatArray:
         """A column, or NaN throughout if the wells lack it."""

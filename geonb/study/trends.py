@@ -21,7 +21,7 @@ from geonb.study.stated.rock import Drift
 from geonb.study.zones import Frame
 
 SAMPLES_EACH = 5  # for each slope, beyond those of the distribution
-_CARRIED = 0.5  # of the span that the samples have, beyond either end
+CARRIED = 0.5  # of the span that the samples have, beyond either end
 _HELD = 0.02  # the share of the volume beyond that, which is worth a warning
 _LEVELS = 17
 _MOST_CELLS = 20_000
@@ -70,8 +70,12 @@ class Drifts:
         self, scores: FloatArray, facies: IntArray, places: FloatArray, cells: IntArray | None
     ) -> None:
         """Turn ``(properties, n)`` unit fields into normal scores, in place."""
-        places = np.asarray(places)
         for own, row in zip(scores, self.table, strict=True):
+            if not any(drift and drift.slopes for drift in row):  # no need to list the places
+                own *= np.array([drift.spread if drift else 1.0 for drift in row])[facies]
+                own += np.array([_level(drift) if drift else 0.0 for drift in row])[facies]
+                continue
+            places = np.asarray(places)
             for position, drift in enumerate(row):
                 if drift:
                     here = np.flatnonzero(facies == position) if len(row) > 1 else slice(None)
@@ -79,6 +83,27 @@ class Drifts:
                         drift, self.frame, places[here], None if cells is None else cells[here]
                     )
                     own[here] = mean + drift.spread * own[here]
+
+
+def _level(drift: Drift) -> float:
+    return float(np.interp(0.0, drift.levels, drift.shifts))
+
+
+def covariates_at(samples: Samples, names: Sequence[str]) -> FloatArray:
+    """``(samples, names)``."""
+    cells = samples.cells if set(names) - set("xyz") else None
+    columns = [covariate(samples.frame, name, samples.places, cells) for name in names]
+    return np.reshape(columns, (len(names), len(samples))).T
+
+
+def zone_means(frame: Frame, names: Sequence[str]) -> dict[str, float]:
+    """Each covariate's mean over a zone's volume."""
+    cells = frame.cells
+    places, volumes = frame.places(frame.grid.centers[cells]), frame.grid.volumes[cells]
+    return {
+        name: float(np.average(covariate(frame, name, places, cells), weights=volumes))
+        for name in names
+    }
 
 
 def at_samples(drift: Drift, samples: Samples) -> FloatArray:
@@ -140,7 +165,7 @@ class Design:
         """The slopes by name, the two levels between which the line holds, and its mean level."""
         slopes = scaled_slopes / self.scale
         seen, all_ = self.sampled @ slopes, self.everywhere @ slopes
-        room = _CARRIED * np.ptp(seen) + 1e-9 * (1 + np.abs(seen).max())
+        room = CARRIED * np.ptp(seen) + 1e-9 * (1 + np.abs(seen).max())
         ends = np.array([seen.min() - room, seen.max() + room])
         ends = ends.clip(
             min(seen.min(), all_.min()) - room / 50, max(seen.max(), all_.max()) + room / 50

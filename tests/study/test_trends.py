@@ -23,7 +23,7 @@ def wells(count=12, width=1500, seed=0):
 
 def simulated(table, grid=GRID, maps=None, **keys):
     stated = {"v": Property(column="v", **{"variogram": SHORT} | keys)}
-    return Simulation(Study(grid, stated, wells=Wells(table), maps=maps or {}))
+    return Simulation(Study(grid, stated, wells=Wells(table), maps=maps or {}, uncertainty=False))
 
 
 def said(simulation, words):

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, check_choice, check_count, check_positive
 from geonb.facies import TruncationRule
-from geonb.geostat import Distribution, Variogram
+from geonb.geostat import Distribution, PartialVariogram, Variogram
 from geonb.geostat.scores import DISTRIBUTIONS
 from geonb.io import numeric_column, read_table
+from geonb.study.stated.drawn import Drawn
 from geonb.study.stated.keys import Table, Unstated, by_code, check_types, key, resolve
 
 EXPONENTS = {"arithmetic": 1.0, "geometric": 0.0, "harmonic": -1.0}
@@ -54,13 +55,16 @@ class Statistics:
     scores, and ``correlation`` holds theirs with other properties', by name. ``trend`` names what
     the property follows: "x", "y", "z", maps, or arrays of the grid. How it does is fitted, and
     kept as ``drift``; the variogram and the correlations are then of what the trend leaves.
+    A `PartialVariogram` states a part and leaves the rest. ``drawn`` keeps how far the fits may be
+    off, which is what realizations draw from.
     """
 
     distribution: Distribution | str | None = None
-    variogram: Variogram | None = None
+    variogram: Variogram | PartialVariogram | None = None
     correlation: Mapping[str, float] | None = None
     trend: Sequence[str] | None = None
     drift: Drift | None = None
+    drawn: Drawn | None = None
 
     def __post_init__(self) -> None:
         check_types(self)
@@ -122,6 +126,7 @@ class Property(Statistics):
             correlation=self.correlation if own.correlation is None else own.correlation,
             trend=self.trend if own.trend is None else own.trend,
             drift=own.drift or (self.drift if own.trend is None else None),
+            drawn=own.drawn,
         )
 
 
@@ -145,7 +150,7 @@ class Facies:
     to meet them, and without them is kept as it is. ``variogram`` serves both fields unless there
     is a ``second_variogram``. ``names`` translate a ``column`` of words. ``trend`` names what the
     proportions follow, as in `Statistics`, and ``drift`` keeps its fit for each code. ``sweeps`` is
-    the length of the Gibbs sampler's chain.
+    the length of the Gibbs sampler's chain. ``drawn`` is as in `Statistics`.
     """
 
     column: str | None = None
@@ -154,12 +159,13 @@ class Facies:
         metadata=key(hint=str | Mapping[str, float | list[float] | str], read=_proportions),
     )
     rule: TruncationRule | None = None
-    variogram: Variogram | None = None
-    second_variogram: Variogram | None = None
+    variogram: Variogram | PartialVariogram | None = None
+    second_variogram: Variogram | PartialVariogram | None = None
     names: Mapping[int, str] = field(default_factory=dict)
     sweeps: int = 200
     trend: Sequence[str] | None = None
     drift: Mapping[int, Drift] | None = None
+    drawn: Drawn | None = None
 
     def __post_init__(self) -> None:
         check_types(self)
@@ -186,7 +192,9 @@ class Facies:
 
     @property
     def variograms(self) -> tuple[Variogram, ...]:
-        return tuple(model for model in (self.variogram, self.second_variogram) if model)
+        """Those that are stated in full."""
+        both = self.variogram, self.second_variogram
+        return tuple(model for model in both if isinstance(model, Variogram))
 
 
 @dataclass(frozen=True, kw_only=True)

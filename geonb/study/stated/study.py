@@ -35,6 +35,8 @@ class Study:
 
     With ``vertical="stratigraphic"`` values correlate between the grid's top and base; with
     "elevation", along z.
+    Each realization draws its own version of whatever is fitted; without ``uncertainty`` all take
+    the best fit.
 
     >>> import geonb
     >>> model = geonb.Variogram(geonb.Spherical(sill=1, ranges=200))
@@ -53,6 +55,7 @@ class Study:
     zones: Mapping[str, Zone] = field(default_factory=dict)
     realizations: int = 10
     seed: int = 0
+    uncertainty: bool = True
     vertical: str = Unstated("elevation")
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     sampling: Sampling = field(default_factory=Sampling)
@@ -62,6 +65,8 @@ class Study:
         as_tables(self.wells)
         check_count("realizations", self.realizations, 1, 1_000_000)
         check_count("seed", self.seed, 0)
+        if not isinstance(self.uncertainty, bool | np.bool_):
+            raise InputError(f"uncertainty must be True or False, not {self.uncertainty!r}.")
         check_choice("vertical", self.vertical, ["elevation", "stratigraphic"])
         if not self.properties and not self.facies:
             raise InputError("The study has nothing to simulate. Add a property, or facies.")
@@ -181,6 +186,7 @@ def as_table(study: Study, path_text: Callable[[Path], str] = str) -> Table:
     values = {name: getattr(study, each.name) for name, (each, _) in declared(Study).items()}
     maps = {name: each for name, each in study.maps.items() if each.file} or None
     values |= {"grid": GridKeys.of(study.grid), "maps": maps, "zones": study.zones or None}
+    values["uncertainty"] = None if study.uncertainty else False  # older files lack the key
     table = plain(values, path_text)
     return {"version": FORMAT_VERSION, **table}
 
