@@ -172,10 +172,10 @@ def _reference(
             if boundary == "confined":
                 values = confined(k, sizes, TOLERANCE)[0]
             else:
-                pairs = zip(k, sizes / shape, strict=True)
-                values = np.array(
-                    [upscale_diagonal(*each, boundary, tolerance=1e-3) for each in pairs]
-                )
+                values = np.empty(sizes.shape)
+                for size in np.unique(sizes, axis=0):  # equal boxes share the solver's lanes
+                    same = (sizes == size).all(axis=1)
+                    values[same] = upscale_diagonal(k[same], size / shape, boundary, tolerance=1e-3)
             logs[rows] = checked_logs(values, k, boxes, rows, name)
 
     in_slices(solve, len(groups))

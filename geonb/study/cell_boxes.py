@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.axes import principal_axes
 from geonb.fields.lattices import Lattices
 from geonb.jit import kernel
 from geonb.study.medium import fabric_of, leading_ranges
@@ -22,7 +21,7 @@ from geonb.upscaling.blocks import Fabric
 
 _PROBES = 128
 _FITS = 0.78  # of a cell in its box. A square turned by 45° has 0.83, and a triangle 0.73 at most.
-_STRAYING = 0.04  # of a cell, clearly above or below its box
+_TAPERING = 2.0  # the kurtosis of a cell's heights: 1.8 in a box, and 2.4 in a wedge
 _NARROW = 0.15  # of a range in plan: the rock just beside so narrow a cell is as good as its own
 # Correlations between the coordinates of a cell's points:
 _TILTED = 0.15  # its ends differ in height by a seventh of its thickness
@@ -89,15 +88,28 @@ class Boxing:
         if (odd := np.flatnonzero(~_alike(_within(points, edges), fabric.dip != 0))).size:
             middles = points[odd].mean(axis=1)
             centres[odd] += middles
-            level = principal_axes(fabric.azimuth, dim=dim)
-            edges[odd], axes[odd], bent[odd] = _own(
-                points[odd] - middles[:, None], level, self._ranges[:2].min()
-            )
+            volumes = self._sizes[which[odd]].prod(axis=1)
+            axes[odd], edges[odd], bent[odd] = self._fitted(points[odd] - middles[:, None], volumes)
         scale = np.ones((len(which), 1, dim))
         scale[:, 0, 2:] = self._stretch[which, None]
-        sizes = np.linalg.norm(edges * scale, axis=2)
+        sizes = np.linalg.norm(axes * scale, axis=2) * (edges * axes).sum(axis=2)
         spans = np.linalg.norm(edges @ fabric.axes.T / self._ranges, axis=2)
         return Boxes(frame, cells, centres, edges, sizes, spans, axes, bent)
+
+    def _fitted(
+        self, points: FloatArray, volumes: FloatArray
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """Axes and edges for cells unlike their equivalent boxes, and which to bend."""
+        axes, level, tilted = _own(points, self.fabric)
+        tilt = np.sqrt(np.maximum(1 - (np.linalg.det(tilted) / np.linalg.det(level)) ** 2, 0))
+        edges = np.where((tilt > _TILTED)[:, None, None], tilted, level)
+        local = _within(points, edges)
+        shared = (np.abs(local).max(axis=2) <= 0.5).mean(axis=1)
+        shared *= np.minimum(volumes / np.linalg.det(edges), 1)
+        across = np.linalg.norm(level[:, :2] @ self.fabric.axes.T / self._ranges, axis=2)
+        bent = (shared < _FITS) & (across.max(axis=1) > _NARROW)
+        bent |= (144 * (local[..., 2:] ** 4).mean(axis=1) > _TAPERING).any(axis=1)
+        return axes, np.where((bent & (tilt < _STEEP))[:, None, None], level, edges), bent
 
 
 def _offsets(frame: Frame, cells: IntArray, centres: FloatArray, count: int) -> FloatArray:
@@ -135,44 +147,37 @@ def _alike(local: FloatArray, dipping: bool) -> BoolArray:
     return alike
 
 
-def _own(
-    points: FloatArray, level: FloatArray, sideways: float
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Edges and axes with the moments of each cell's centred points, and whether they fit badly.
+def _own(points: FloatArray, fabric: Fabric) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Axes, level edges and tilted edges that have the moments of each cell's centred points.
 
-    ``level`` holds the fabric's axes without its dip, and ``sideways`` is its range in plan.
+    Rock that is isotropic in plan lets the axes turn to a slender cell. Other rock keeps its own,
+    and the box is skewed so that its rows still run along the grain.
     """
     count, probes, dim = points.shape
-    plan = points @ level.T
-    (xx, xy), (_, yy) = (plan.mT @ plan)[:, :2, :2].transpose(1, 2, 0)
-    turn = 0.5 * np.arctan2(2 * xy * np.where(xx < yy, -1, 1), np.abs(xx - yy))
-    turn *= xy**2 > _SLENDER**2 * xx * yy
-    axes = np.repeat(level[None], count, axis=0)
-    axes[:, 0] = np.outer(np.cos(turn), level[0]) + np.outer(np.sin(turn), level[1])
-    axes[:, 1] = np.outer(np.cos(turn), level[1]) - np.outer(np.sin(turn), level[0])
-    along = points @ axes.mT
-    moments = along.mT @ along / probes
-    upright = np.sqrt(12 * moments.diagonal(axis1=1, axis2=2))[:, :, None] * axes
-    edges, tilt = upright.copy(), np.zeros(count)
-    if dim == 3:
+    axes, along = np.repeat(fabric.axes[None], count, axis=0), points @ fabric.axes.T
+    moments, flat = along.mT @ along / probes, 2 + (fabric.dip != 0)
+    if fabric.isotropic:
+        (xx, xy), (_, yy) = moments[:, :2, :2].transpose(1, 2, 0)
+        turn = 0.5 * np.arctan2(2 * xy * np.where(xx < yy, -1, 1), np.abs(xx - yy))
+        turn *= xy**2 > _SLENDER**2 * xx * yy
+        (first, second), cos, sin = fabric.axes[:2], np.cos(turn)[:, None], np.sin(turn)[:, None]
+        axes[:, 0], axes[:, 1] = cos * first + sin * second, cos * second - sin * first
+        moments = (along := points @ axes.mT).mT @ along / probes
+    level = np.sqrt(12 * moments * np.eye(dim))
+    if not fabric.isotropic:
+        backward = np.linalg.cholesky(12 * moments[:, flat - 1 :: -1, flat - 1 :: -1])
+        level[:, :flat, :flat] = backward[:, ::-1, ::-1].mT
+    tilted = level.copy()
+    if flat < dim:
         slopes = np.linalg.solve(moments[:, :2, :2], moments[:, :2, 2:])
-        heights = (along[..., 2:] - along[..., :2] @ slopes)[..., 0]
-        tilt = np.sqrt(np.maximum(1 - heights.var(axis=1) / moments[:, 2, 2], 0))
-        edges[:, :2, 2:] = slopes * np.linalg.norm(upright[:, :2], axis=2, keepdims=True)
-        edges[:, 2, 2] = np.sqrt(12) * heights.std(axis=1)
-        edges[tilt < _TILTED] = upright[tilt < _TILTED]
-    reach = np.abs(_within(points, edges))
-    # Rock changes fastest upward, so a box may stray from its cell least that way.
-    bent = (reach.max(axis=2) <= 0.5).mean(axis=1) < _FITS
-    bent &= np.linalg.norm(upright[:, :2], axis=2).max(axis=1) > _NARROW * sideways
-    bent |= (reach[..., 2:] > 0.55).any(axis=2).mean(axis=1) > _STRAYING
-    edges[bent & (tilt < _STEEP)] = upright[bent & (tilt < _STEEP)]
-    return edges, axes, bent
+        tilted[:, :2, 2:] = level[:, :2, :2] @ slopes
+        tilted[:, 2, 2] = np.sqrt(12) * (along[..., 2:] - along[..., :2] @ slopes).std(axis=(1, 2))
+    return axes, level @ axes, tilted @ axes
 
 
 @kernel
 def _bend(cloud: FloatArray, local: FloatArray) -> None:
-    """Put ``(nx, ny, nz, dim)`` voxels at a cloud's quantiles: by height, then x, then y.
+    """Put ``(nx, ny, nz, dim)`` voxels at a cloud's quantiles: by height, then y, then x.
 
     Each then stands for an equal share of the cell, and layers stay layers.
     """
@@ -183,12 +188,13 @@ def _bend(cloud: FloatArray, local: FloatArray) -> None:
         if dim == 3:
             local[:, :, n, 2] = rising[int((n + 0.5) / nz * len(rising)), 2]
             slab = _around(rising, (n + 0.5) / nz, _SLAB)
-        slab = slab[np.argsort(slab[:, 0])]
-        for i in range(nx):
-            local[i, :, n, 0] = slab[int((i + 0.5) / nx * len(slab)), 0]
-            strip = np.sort(_around(slab, (i + 0.5) / nx, _STRIP * (1 if dim == 3 else 3))[:, 1])
-            for j in range(ny):
-                local[i, j, n, 1] = strip[int((j + 0.5) / ny * len(strip))]
+            slab = slab[np.argsort(slab[:, 1])]
+        for j in range(ny):
+            local[:, j, n, 1] = slab[int((j + 0.5) / ny * len(slab)), 1]
+            strip = _around(slab, (j + 0.5) / ny, _STRIP if dim == 3 else 3 * _STRIP)[:, 0]
+            rank = np.argsort(strip)
+            for i in range(nx):
+                local[i, j, n, 0] = strip[rank[int((i + 0.5) / nx * len(strip))]]
 
 
 @kernel

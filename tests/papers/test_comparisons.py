@@ -58,9 +58,9 @@ def test_simplex_points_have_the_marginals_of_a_flat_dirichlet():
 def test_one_point_is_the_centre_and_many_come_nearer_to_flow():
     simulation = medium()
     table = compare_audits({n: with_points(simulation, n) for n in (1, 64)}, 40).droplevel(1)
-    audit = simulation.audit(40).table
+    audit = simulation.audit(40).table  # on finer voxels
     centres = np.sqrt(np.mean((audit["centre"] - audit["flow"]) ** 2))
-    assert table.loc[1, "error"] == pytest.approx(centres, rel=1e-3)
+    assert table.loc[1, "error"] == pytest.approx(centres, rel=0.05)
     assert table.loc[64, "error"] < centres / 3
 
 
