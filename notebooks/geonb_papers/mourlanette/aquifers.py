@@ -132,6 +132,16 @@ def aquifer_study(
     )
 
 
+def by_flow(study: Study, max_voxels: int) -> Study:
+    """The same rock, with a flow solve in each cell in place of the exponents."""
+    solved = replace(study.properties["permeability"], average="flow")
+    return replace(
+        study,
+        properties={**study.properties, "permeability": solved},
+        sampling=replace(study.sampling, max_voxels=max_voxels),
+    )
+
+
 def classical_seconds(study: Study, columns: int, layers: int) -> tuple[float, float]:
     """The processor time to fill `fine_grid`, and to upscale it by flow to 60×60×5 cells."""
     if columns % 60 or layers % 5 or min(columns, layers) < 1:

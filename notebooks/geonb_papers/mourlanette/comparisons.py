@@ -39,11 +39,15 @@ def compare_audits(simulations: Mapping[str, Simulation], cells: int) -> pd.Data
     """Each simulation's audit in two rows, horizontal and vertical, all in ln K.
 
     ``error`` is the root-mean-square difference from flow, cell by cell. ``gap`` is the
-    `quantile_gap`, which only asks that the distributions agree.
+    `quantile_gap`, which only asks that the distributions agree. The flow is solved on as many
+    voxels as the calibration gives a typical cell, so these are the errors of the power law alone.
     """
     frames = {}
     for name, simulation in simulations.items():
-        audit = simulation.audit(cells)
+        title, calibration = next(iter(simulation.calibrations.items()))
+        typical = np.median(simulation.boxes(title)[0], axis=0)
+        shape, _ = calibration.fabric.voxel_shape(typical, calibration.settings)
+        audit = simulation.audit(cells, voxels=int(shape.prod()))
         frame = audit.summary(by_size=False).set_index("direction")
         for direction, part in audit.table.groupby("direction"):
             frame.loc[direction, "error"] = np.sqrt(np.mean((part["direct"] - part["flow"]) ** 2))

@@ -31,7 +31,7 @@ _Rock = tuple[FloatArray, FloatArray]
 
 @dataclass(frozen=True)
 class TracerTrial:
-    """A test for studies with a ``porosity`` and a calibrated ``permeability`` in mD.
+    """A test for studies with a ``porosity`` and a directional ``permeability`` in mD.
 
     Each result holds the ``concentration`` at every well, the ``plume`` averaged over each column's
     pore volume at the ``snapshots``, and the ``cpu_seconds`` of each stage. Times are in seconds.
@@ -48,8 +48,11 @@ class TracerTrial:
         """With the cell values that the study gives."""
         grid = simulation.study.grid
         _check_names(simulation)
-        if "permeability" not in simulation.calibrate():
-            raise InputError('A trial on cells needs a permeability with average = "calibrated".')
+        if not simulation.study.properties["permeability"].directional:
+            raise InputError(
+                'A trial on cells needs a permeability with average = "calibrated" or "flow".'
+            )
+        simulation.calibrate()  # now, so that it is not timed with the first realization
 
         def rock(number: int) -> _Rock:
             cells = simulation.realization(number)
