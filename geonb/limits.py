@@ -11,6 +11,9 @@ LIMITS = {
     "bytes": 500_000_000,
     "header lines": 10_000,
     "log values": 50_000_000,
+    "bytes in a table": 2_000_000_000,
+    "columns": 20_000,
+    "rows in a sheet": 2**20,  # as in Excel
     "map values": 50_000_000,
     "values": 1_000_000_000,
     "repeats": 400_000_000,  # every corner of the largest grid

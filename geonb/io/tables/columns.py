@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError, suggestion, warn
-from geonb.io.tables.notation import is_ambiguous, parse_column
+from geonb.io.tables.cells import Source
+from geonb.io.tables.notation import as_text, is_ambiguous, parse_column
 
 _SENTINELS = [-999.25, -999.9, -999.99, -999.999, -999.9999, -9999.25, -9999.9, -9999.99]
 _SENTINELS += [1.0 - 10**digits for digits in range(3, 9)]
@@ -54,12 +55,14 @@ def numeric_column(frame: pd.DataFrame, name: str) -> FloatArray:
     if column.dtype.kind in "fiub":
         values: FloatArray = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     else:
-        texts = _as_texts(column)
+        stored = np.array([isinstance(cell, int | float | np.number) for cell in column], bool)
+        texts = _as_texts(column.mask(stored))  # a decimal mark says nothing of a stored number
         parsed = parse_column(texts, *frame.attrs.get("decimal", (".", False)))
         if isinstance(parsed, int):
             text = texts[parsed]
             raise InputError(f"{locate_row(frame, parsed)}: {column.name} is {_fault(text)}")
         values = parsed
+        values[stored] = column[stored].to_numpy(np.float64)
     if (suspect := find_sentinels(values)).any():
         message = describe_sentinel(frame, column.name, values, suspect)
         # Elevations and local coordinates can pass through -999 in earnest.
@@ -75,10 +78,12 @@ def numeric_column(frame: pd.DataFrame, name: str) -> FloatArray:
 def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
     """A column as trimmed text, ``""`` where missing. A whole number has no decimals: ``"3"``.
 
+    A name that `read_table` took for a number, such as 1.10, is spelt as in its file.
     Labels that differ only in how a letter is encoded, or in a last full stop, become one.
     """
     column = _find_column(frame, name)
-    texts = _as_texts(column)
+    source = frame.attrs.get("source") if column.dtype.kind == "f" else None
+    texts = (isinstance(source, Source) and source.spelling(column)) or _as_texts(column)
     usual: dict[str, str] = {}
     spelling = {}
     for text, _ in Counter(texts).most_common():
@@ -112,7 +117,7 @@ def describe_sentinel(
     frame: pd.DataFrame, name: Hashable, values: FloatArray, suspect: BoolArray
 ) -> str:
     position = int(np.argmax(suspect))
-    value = _as_text(float(values[position]))
+    value = as_text(float(values[position]))
     fix = f"List {value} under `missing`" if "file" in frame.attrs else "Replace it with NaN"
     return (
         f"{locate_row(frame, position)}: {name} is {value}, which looks like a code for a missing "
@@ -134,13 +139,9 @@ def _title(frame: pd.DataFrame) -> str:
     return str(frame.attrs.get("file", "the table"))
 
 
-def _as_text(value: object) -> str:
-    return repr(value).removesuffix(".0") if type(value) is float else str(value).strip()
-
-
 def _as_texts(column: pd.Series) -> list[str]:
     codes, distinct = pd.factorize(column)
-    texts = [*map(_as_text, distinct.tolist()), ""]  # a missing entry has code -1
+    texts = [*map(as_text, distinct.tolist()), ""]  # a missing entry has code -1
     return [texts[code] for code in codes.tolist()]
 
 

@@ -1,234 +1,247 @@
-"""Where a table's names, units and rows are, judged from its first lines."""
+"""A role for every line of a table. One that may be data is only left out with a warning."""
 
-import csv
 import re
-from collections import Counter
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterable
+from enum import IntEnum
 
+import numpy as np
+
+from geonb.arrays import IntArray
 from geonb.errors import InputError
-from geonb.io.tables.notation import DASHES, MISSING_WORDS, is_number
+from geonb.io.tables.body import Body, Row, holds_names
+from geonb.io.tables.headers import find_header, geoeas_header, is_units, split_names
+from geonb.io.tables.notation import SUMMARY_LABEL, SUMMARY_WORD
+from geonb.io.tables.syntax import CONTINUED, find_separator, has_hash, split_line
+from geonb.limits import check_limit
 
-SEPARATORS = ("\t", ";", "|", ",", " ")
-# Neither a spreadsheet's #N/A nor a well called #12 starts a comment.
-_NO_ROW = re.compile(r"""[\s,;|]*$|(?:[\s,;]*"")+[\s,;]*$|```|\s*#(?!\d|N/A|[A-Z/0]+[!?])""")
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_UNIT_WORD = (
-    r"(?:[kcmµu]?m|ft|feet|in|met(?:er|re)s?|m ?[ab]sl|mss|md|d|darcy|%|pct|percent|frac|fraction|"
-    r"dec|v|pu|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|yr|years?|[km]?pa|bara?|"
-    r"psi[ag]?|atm|[km]?gf?|l|cc|ppm|ppb|stb|bbl|m?scf|sm|cp|g?api|deg|°c?|1|-+|–|none|unitless|"
-    r"code|id|text)\.?(?:\^?-?[123]|[²³])?"
-)
-_UNIT = re.compile(rf"[(\[].*[)\]]|{_UNIT_WORD}(?:[/*·]{_UNIT_WORD})*", re.IGNORECASE)
+Role = IntEnum("Role", "title header units data summary note comment blank")
 
-Rows = dict[int, list[str]]
+_RULE = re.compile(r"[\s,;|+]*(?:[-=_]{3}[-=_\s,;|+]*|```.*)")
+_PROSE = re.compile(r"^\s*(?:[*%!(]|//|--)|:(?:\s|$)|(?:\S+\s+){3}\S")
+_DOUBTS = {
+    Role.title: "may be data, but was left out as a title. Set `header` to settle it",
+    Role.header: "was left out as more of the header, since it holds no number",
+    Role.comment: "may be data, but was left out as a comment. Quote a name that begins with #",
+    Role.note: "does not fit the columns, and was left out as a note. If it is data, mend it",
+    Role.summary: "is a summary of the other rows, and was left out. If it is a sample, put an "
+    "apostrophe before its name",
+}
 
 
-@dataclass(frozen=True)
 class Layout:
-    """``start`` is the index of the first line that may hold data; ``units`` may be empty."""
+    """``header`` is the line of names, counted from 1; 0 if there is none; None to find out.
 
-    separator: str
-    start: int
-    names: list[str]
-    units: list[str]
+    ``doubts`` holds, for each warning, the lines that it is about.
+    """
 
+    def __init__(
+        self,
+        lines: list[str],
+        file: str,
+        separator: str | None,
+        header: int | None,
+        missing: Collection[str],
+    ) -> None:
+        self.lines, self.file = lines, file
+        self.roles = np.full(len(lines), Role.data, np.uint8)
+        self.doubts: dict[str, set[int]] = {}
+        self.units: list[str] = []
+        self.geoeas = geoeas_header(lines) if header is None else None
+        start = self.geoeas[0][-1] + 1 if self.geoeas else header or 0
+        if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0]):
+            separator, start = separator or declared[1], max(start, 1)
+        separator = separator or find_separator(lines[start - bool(header) :])
+        self.body = body = Body(lines, separator, start, missing)
+        if not body.width:
+            raise InputError(f"{file} has no rows of data. Check that it is the right file.")
+        widest = max(len(row.kinds.rstrip()) for row in body.shapes)
+        check_limit("columns", max(widest, body.width), file, "Set `separator`, or split the file.")
+        self.roles[:start] = Role.title
+        self.names = [""] * body.width
+        blank = [not row.filled or bool(_RULE.fullmatch(text)) for row, text in self._shapes()]
+        self.blank = np.array(blank)[body.shape]
+        if self.geoeas:
+            at, self.names, self.units = self.geoeas
+            self.roles[at] = Role.header
+        elif header:
+            line = lines[header - 1]
+            names = split_names(line, body) or split_line(line.lstrip("# "), separator)
+            self._take_header(header - 1, names)
+        elif header is None and (found := find_header(lines, body, start)):
+            self._take_titles(range(start, found.line))
+            self._take_header(found.line, found.names)
+            if found.rival is not None or "v" in body.of_cells(found.names).kinds:
+                self.doubt(found.line, "was taken for the header. If it is not, set `header`")
+        else:
+            self._do_without_header(start, asked=header == 0)
+        self.roles[self.blank] = Role.blank
+        self._find_names()
+        self._judge_rows()
 
-def holds_row(line: str) -> bool:
-    """False for a blank line, a line of separators alone and a comment."""
-    return line[:1].isalnum() or not _NO_ROW.match(line)
+    def _shapes(self) -> Iterable[tuple[Row, str]]:
+        return zip(self.body.shapes, self.body.texts, strict=True)
 
+    def doubt(self, line: int, message: str) -> None:
+        self.doubts.setdefault(message, set()).add(int(line))
 
-def split_line(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(separator)]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+    def leave_out(self, line: int, role: Role, doubtful: bool) -> None:
+        self.roles[line] = role
+        if doubtful:
+            self.doubt(line, _DOUBTS[role])
 
+    def rows(self) -> IntArray:
+        return np.flatnonzero(self.roles == Role.data)
 
-def find_layout(lines: list[str], file: str, separator: str | None, header: int | None) -> Layout:
-    """``header`` is the line of names, counted from 1; 0 if there is none; None to find out."""
-    if header is None and (layout := _geoeas_layout(lines, separator)):
-        return layout
-    first = max((header or 0) - 1, 0)
-    if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0]):
-        separator, first = separator or declared[1], max(first, 1)
-    sample = _sample(lines, first)
-    if not sample:
-        raise InputError(f"{file} has no rows of data. Check that it is the right file.")
-    separator = separator or _find_separator(list(sample.values()))
-    rows = {index: split_line(line, separator) for index, line in sample.items()}
-    body = _later(list(rows.values()))
-    width = Counter(map(len, body)).most_common(1)[0][0]
-    numeric = [column for column in range(width) if _mostly_numbers(body, column)]
-    if header:
-        return _layout_below(header - 1, lines, rows, separator, width)
-    start = next((i for i, row in rows.items() if _is_data(row, numeric)), min(rows))
-    if header is None:
-        found = _find_header(lines, rows, start, separator, numeric, width)
-        if found is not None:
-            return _layout_below(found, lines, rows, separator, width)
-    above = [index for index in rows if index < start]
-    if any(is_number(cell) for index in above for cell in rows[index]) and all(
-        len(rows[index]) == width for index in above
-    ):
-        start = above[0]
-    elif above and header is None:
-        raise InputError(
-            f"{file}, row {above[-1] + 1}: {lines[above[-1]][:60]!r} does not name the {width} "
-            "columns below it. Give each one name, in quotes if it holds a separator. With "
-            "decimal commas, separate by semicolons. Mark a title with #, or set header=0."
+    def _row(self, line: int) -> Row:
+        return self.body.shapes[int(self.body.shape[line])]
+
+    def _take_titles(self, lines: Iterable[int]) -> None:
+        for at in lines:
+            row, comment = self._row(at), has_hash(self.lines[at])
+            like_data = self.body.is_typical(row) or set(row.kinds.strip()) == {"v"}
+            self.leave_out(at, Role.comment if comment else Role.title, like_data and not comment)
+
+    def _take_header(self, line: int, names: list[str]) -> None:
+        self.names, heads = names, [line]
+        self.roles[line] = Role.header
+        following = np.flatnonzero(~self.blank[line + 1 :])[:50] + line + 1
+        for at in following.tolist():
+            row = self.body.row(self.lines[at].lstrip("# "))
+            if not self.units and is_units(row, self.body) and not _PROSE.search(row.cells[0][1:]):
+                self.units = [unit.strip("()[]") for unit in row.cells]
+                self.leave_out(at, Role.units, doubtful=False)
+            elif has_hash(self.lines[at]) and not row.values:
+                continue
+            elif row.words > 1 and not {*"v-"} & {*row.kinds} and len(heads) < 3:
+                self.leave_out(at, Role.header, doubtful=row.cells != names)
+            else:
+                break
+            heads.append(at)
+        if len(self.units) < max(self.body.used, default=0) + 1:
+            self.units = []  # between spaces, nothing tells which columns they skip
+        for head in heads:  # repeated where files were joined or pages broken
+            if "t" in self._row(head).kinds:
+                for at in np.flatnonzero(self.body.shape == self.body.shape[head]).tolist():
+                    if at > head and self.lines[at] == self.lines[head]:
+                        self.roles[at] = self.roles[head]
+
+    def _do_without_header(self, start: int, asked: bool) -> None:
+        for at in np.flatnonzero(~self.blank[start:])[:1000] + start:
+            row = self._row(at)
+            if has_hash(self.lines[at]):
+                continue
+            if self._fits(row) and (row.values or not row.words):
+                return
+            if not asked:
+                raise InputError(
+                    f"{self.file}, row {at + 1}: {self.lines[at][:60]!r} does not name the "
+                    f"{self.body.width} columns below it. Give each one name, in quotes if it "
+                    "holds a separator. With decimal commas, separate by semicolons. Mark a title "
+                    "with #, or set header=0."
+                )
+            self.leave_out(at, Role.title, doubtful=self._fits(row) or "t" not in row.kinds)
+
+    def _fits(self, row: Row) -> bool:
+        """Whether it has a cell for each column, and nothing beyond them."""
+        reaches = len(row.kinds) >= min(self.body.width, self.named)
+        return reaches and len(row.kinds.rstrip()) <= len(self.names)
+
+    def _judge_rows(self) -> None:
+        """Most lines are rows by their shape alone. The others are judged where they stand."""
+        plain = [
+            self._fits(row)
+            and not has_hash(text)
+            and not self._is_labelled(row)
+            and self._has_values(row)
+            for row, text in self._shapes()
+        ]
+        rows = self.rows()
+        is_plain = np.array(plain)[self.body.shape[rows]]
+        last = rows[is_plain].max(initial=-1)
+        gaps = np.flatnonzero(self.blank[last + 1 :]) + last + 1
+        gap = next((at for at in gaps if self.lines[at] != CONTINUED), len(self.lines))
+        for at in rows[~is_plain].tolist():
+            row = self._row(at)
+            if has_hash(self.lines[at]):
+                self._judge_hash(at)
+            elif self._is_labelled(row):
+                self.leave_out(at, Role.summary, doubtful=True)
+            elif last >= 0 and self._is_note(row, closing=at > last, set_off=at > gap):
+                may_be_row = at < last and not _PROSE.search(self._text(row))
+                like_row = "v" in row.kinds or (self._fits(row) and row.filled > 1 and at < gap)
+                self.leave_out(at, Role.note, may_be_row or like_row)
+
+    @property
+    def named(self) -> int:
+        """The number of columns up to the last that has a name."""
+        return next(
+            (n for n in range(len(self.names), 0, -1) if self.names[n - 1]), len(self.names)
         )
-    return Layout(separator, start, [""] * width, [])
+
+    def _find_names(self) -> None:
+        """Names may mostly look like numbers. Their heading tells, or one that leads a row."""
+        body, first = self.body, min(self.body.used, default=0)
+        named = [column for column, name in enumerate(self.names) if holds_names(name)]
+        for at in np.unique(body.shape[self.rows()]).tolist():
+            row = body.shapes[at]
+            leads = row.kinds[first : first + 1] == "t" and row.words == 1 and self._fits(row)
+            if leads and row.values == len(body.numeric) - 1 > 0 and not has_hash(body.texts[at]):
+                named += [first] * (not SUMMARY_WORD.search(row.cells[first]))
+        body.count_as_text(named)
+
+    def _is_labelled(self, row: Row) -> bool:
+        """Whether it is a summary by its form: its label stands where no name could."""
+        label = row.kinds.find("t")
+        if label < 0 or "v" not in row.kinds[label:] or row.cells[label][0] == "'":
+            return False
+        if self._fits(row):
+            return label in self.body.numeric and bool(SUMMARY_LABEL.fullmatch(row.cells[label]))
+        return bool(SUMMARY_WORD.search(" ".join(row.cells[: row.kinds.index("v", label)])))
+
+    def _judge_hash(self, at: int) -> None:
+        """A line that begins with #: a comment, a row put out of use, or a name such as #A-1."""
+        row, bare = self._row(at), self.body.row(self.lines[at].lstrip("# \t"))
+        named = 0 not in self.body.numeric and (row.cells[0] != "#" or self.body.separator != " ")
+        if not (named and self._fits(row) and self._has_values(row)):
+            self.leave_out(at, Role.comment, doubtful=bare.values > 0 and self._fits(bare))
+
+    def _has_values(self, row: Row) -> bool:
+        return row.values > row.words or (not row.words and row.filled >= min(2, self.named))
+
+    def _text(self, row: Row) -> str:
+        filled = [cell for cell in row.cells if cell]
+        return (" ".join(filled) if self.body.separator == " " else filled[0])[:200]
+
+    def _is_note(self, row: Row, closing: bool, set_off: bool) -> bool:
+        if "t" not in row.kinds:
+            return False
+        prose = bool(_PROSE.search(self._text(row)))
+        if self.body.separator == " " and self._fits(row):  # any row has several words
+            prose = row.cells[0].endswith(":") or row.words > 2
+        if values := row.kinds.count("v"):
+            few = 2 * values <= max(len(self.body.numeric), 2)
+            return few and closing and (prose or set_off)
+        return prose or set_off or (not self._fits(row) and (closing or row.filled == 1))
+
+    def account(self) -> dict[str, str]:
+        """The lines in each role, counted from 1."""
+        roles = self.roles.copy()
+        for at in np.flatnonzero(self.blank).tolist():
+            if self.lines[at] == CONTINUED:
+                roles[at] = roles[at - 1]
+        found = {role.name: np.flatnonzero(roles == role) for role in Role}
+        return {name: as_ranges(lines) for name, lines in found.items() if len(lines)}
 
 
-def _sample(lines: list[str], start: int) -> dict[int, str]:
-    indices = (index for index in range(start, len(lines)) if holds_row(lines[index]))
-    return {index: lines[index] for index in islice(indices, 300)}
+def as_ranges(lines: Iterable[int] | IntArray) -> str:
+    """Rising indices as line numbers.
 
-
-def _later(rows: list[list[str]]) -> list[list[str]]:
-    """The rows least likely to be titles."""
-    return rows[len(rows) // 2 :]
-
-
-def _geoeas_layout(lines: list[str], separator: str | None) -> Layout | None:
-    """A title, the number of columns (perhaps followed by a grid's size), then one name a line."""
-    for at in islice((i for i in range(1, len(lines)) if lines[i].strip()), 4):
-        count = re.match(r"\s*(\d{1,4})(?:\s|[,;]*$)", lines[at])
-        if not count:
-            continue
-        filled = (i for i in range(at + 1, len(lines)) if lines[i].strip())
-        indices = list(islice(filled, int(count[1])))
-        labels = [lines[index].strip(' \t,;"') for index in indices]
-        if not 0 < len(labels) == int(count[1]) or not all(labels):
-            return None
-        words = [re.split(r"[\s,;]+", label) for label in labels]
-        if any(2 * sum(map(is_number, label)) > len(label) for label in words):
-            return None
-        sample = list(_sample(lines, indices[-1] + 1).values())
-        if re.search(r"\S[,;]\S", labels[0]) and re.search(r"[,;]\d", labels[-1]):
-            return None  # a title that begins with a number, above a delimited table
-        if is_number(words[0][0]) or (sample and not re.search(r"\d", "".join(sample))):
-            return None
-        separator = separator or (_find_separator(sample) if sample else " ")
-        return Layout(separator, indices[-1] + 1, *_geoeas_names(labels))
-    return None
-
-
-def _geoeas_names(labels: list[str]) -> tuple[list[str], list[str]]:
-    """Drop the descriptions, set off by a gap, and split off units where every name has one."""
-    names = [re.split(r"\t|\s{3,}", label)[0] for label in labels]
-    pairs = [name.split() for name in names]
-    if names != labels and all(len(pair) == 2 and _UNIT.fullmatch(pair[1]) for pair in pairs):
-        return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-    return names, []
-
-
-def _find_separator(lines: list[str]) -> str:
-    splits = {mark: _later([split_line(line, mark) for line in lines]) for mark in SEPARATORS}
-    even_spaces = len(set(map(len, splits[" "]))) == 1
-    common = [
-        mark
-        for mark in SEPARATORS[:-1]
-        if 2 * sum(len(row) > 1 for row in splits[mark]) >= len(splits[mark])
-    ]
-    for mark in common:
-        rows = splits[mark]
-        cells = [cell for row in rows for cell in row]
-        spaced = all(is_number(cell) for row in splits[" "] for cell in row[1:])
-        if mark == "," and even_spaces and spaced and len(splits[" "][0]) > 1:
-            if all(not line.count(", ") and " ," not in line for line in lines[len(lines) // 2 :]):
-                continue  # decimal commas between spaces
-        elif mark == "\t" and even_spaces and spaced and _aligned_by_tabs(rows):
-            continue
-        if any(map(is_number, cells)):
-            return mark
-    spaced_numbers = any(is_number(cell) for row in splits[" "] for cell in row)
-    return common[0] if common and not spaced_numbers else " "
-
-
-def _aligned_by_tabs(rows: list[list[str]]) -> bool:
-    """Whether tabs only pad the columns, so that two in a row do not enclose an empty cell."""
-    padded = len(rows) == 1 and "" in rows[0]
-    mixed = any(
-        len(cell.split()) > 1 and all(map(is_number, cell.split())) and not is_number(cell)
-        for row in rows
-        for cell in row
+    >>> as_ranges([0, 1, 2, 6])
+    '1-3, 7'
+    """
+    numbers = np.asarray(lines) + 1
+    ends = np.flatnonzero(np.diff(numbers) != 1)
+    pairs = zip(
+        numbers[np.r_[0, ends + 1]].tolist(), numbers[np.r_[ends, -1]].tolist(), strict=True
     )
-    return padded or mixed or len(set(map(len, rows))) > 1
-
-
-def _mostly_numbers(rows: list[list[str]], column: int) -> bool:
-    cells = [row[column] for row in rows if column < len(row) and row[column] not in MISSING_WORDS]
-    return 2 * sum(map(is_number, cells)) >= max(len(cells), 1)
-
-
-def _is_data(row: list[str], numeric: list[int]) -> bool:
-    return 2 * sum(is_number(row[column]) for column in numeric if column < len(row)) > len(numeric)
-
-
-def _is_units(row: list[str]) -> bool:
-    cells = [cell for cell in row if cell]
-    units = [cell for cell in cells if _UNIT.fullmatch(cell) and not is_number(cell)]
-    repeats = len(set(cells)) < len(cells)  # as units do and names do not
-    return (
-        (2 * len(units) > len(cells) or (repeats and bool(units)))
-        and (not DASHES.issuperset(units) or units == cells)
-        and not any(is_number(cell) and cell != "1" for cell in cells)
-    )
-
-
-def _is_names(row: list[str], numeric: list[int]) -> bool:
-    cells = [row[column] for column in numeric if column < len(row)]
-    words = [c for c in cells if re.search(r"[^\W\d]", c) and c not in MISSING_WORDS]
-    return 2 * sum(not is_number(word) for word in words) > len(numeric)
-
-
-def _split_names(line: str, separator: str, width: int) -> list[str] | None:
-    """The line as at least ``width`` names, if there is a way to read it so."""
-    line = re.sub(r"^\s*#+ *", "", line)
-    if separator != " ":
-        names = split_line(line, separator)
-        return names if len(names) >= width or not line.strip(separator) else None
-    readings = [split_line(line.strip(), mark) for mark in (",", "\t", " ")]
-    readings.append(re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line))
-    readings.append(re.split(r"\s{2,}", line.strip()))
-    return next((names for names in readings if len(names) == width), None)
-
-
-def _find_header(
-    lines: list[str], rows: Rows, start: int, separator: str, numeric: list[int], width: int
-) -> int | None:
-    """The last line above the data that reads as names, rather than as their units."""
-    if not numeric:
-        return next(index for index, row in rows.items() if len(row) == width)
-    if separator != " ":  # spreadsheets may end every row but the header with a separator
-        width = max(
-            column + 1 for row in _later(list(rows.values())) for column in range(len(row))
-            if row[column] and column < width
-        )  # fmt: skip
-    plain = [index for index in rows if index < start]
-    comments = [index for index in range(start) if lines[index].lstrip().startswith("#")]
-    for candidates in (plain, comments[-2:]):
-        readings = {index: _split_names(lines[index], separator, width) for index in candidates}
-        headers = {i: names for i, names in readings.items() if names and _is_names(names, numeric)}
-        if headers:
-            *earlier, last = headers
-            return earlier[-1] if earlier and _is_units(headers[last]) else last
-    return None
-
-
-def _layout_below(header: int, lines: list[str], rows: Rows, separator: str, width: int) -> Layout:
-    line = lines[header]
-    names = _split_names(line, separator, width) or split_line(line.lstrip("# "), separator)
-    start, units = header + 1, list[str]()
-    for index in islice((index for index in rows if index > header), 2):
-        if _is_units(rows[index]) and not units:
-            units = [unit.strip("()[]") for unit in rows[index]]
-        elif not re.fullmatch(r"[\s,;|]*[-=_]{3}[-=_\s,;|+]*", lines[index]):  # an underline
-            break
-        start = index + 1
-    return Layout(separator, start, names, units if len(units) == len(names) else [])
+    return ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in pairs)

@@ -1,4 +1,4 @@
-"""How people write numbers: decimal commas, thousands, Fortran exponents, words for missing."""
+"""How people write cells: decimal commas, thousands, words for missing, text marked as such."""
 
 import re
 from collections import Counter
@@ -21,6 +21,25 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,]
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _TO_PYTHON = str.maketrans("dD,", "ee.")
+# A formula, a comment, or what a spreadsheet takes for a number, a date or a truth value.
+_MISREAD = re.compile(
+    r"[=+\-@#＝＋－＠].*|[\d.,:/ -]*\d(e[+-]?\d+|d[+-]?\d+| ?%)?\.?|true|false|inf(inity)?|"
+    r"(\d+[ -]?)?(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)[ -]?\d*",
+    re.IGNORECASE | re.DOTALL,
+)
+# The words of a summary row, and the statistics that each may stand for.
+SUMMARIES = {
+    r"(sub-?)?totals?|sums?|summe|gesamt|somme|suma": "sum mean",
+    r"means?|averages?|avg|mittelwert|moyenne|promedio|geomean": "mean geometric harmonic",
+    r"median": "median",
+    r"min(imum)?": "min",
+    r"max(imum)?": "max",
+    r"(std?|standard)[. _]*dev(iation)?|std|sd": "std deviation",
+    r"variance": "var",
+    r"count": "count",
+}
+SUMMARY_WORD = re.compile(rf"(?<![^\W_])(?:{'|'.join(SUMMARIES)})(?![^\W_])", re.IGNORECASE)
+SUMMARY_LABEL = re.compile(rf"(?i)(?:(?:grand|overall|\w+ic|\w+\.) )?{SUMMARY_WORD.pattern}[.:]*")
 
 
 def _tidy(text: str) -> str:
@@ -93,3 +112,23 @@ def parse_column(texts: Sequence[str], decimal: str, certain: bool) -> FloatArra
             return position
         values[position] = value
     return values
+
+
+def needs_apostrophe(text: str) -> bool:
+    """Whether text is only safe behind an apostrophe, a spreadsheet's own mark for text.
+
+    >>> [needs_apostrophe(text) for text in ("=A1", "007", "7-1", "NA", "Mean", "A-1", "'t Zand")]
+    [True, True, True, True, True, False, False]
+    """
+    text = text.lstrip("' ")
+    known = text in MISSING_WORDS or text in DASHES or is_number(text)
+    return bool(text and (known or _MISREAD.fullmatch(text) or SUMMARY_WORD.search(text)))
+
+
+def without_apostrophe(text: str) -> str:
+    return text[1:] if text[:1] == "'" and needs_apostrophe(text) else text
+
+
+def as_text(value: object) -> str:
+    """A cell as text. A whole number has no decimals."""
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value).strip()

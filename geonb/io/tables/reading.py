@@ -1,34 +1,31 @@
-"""Tables as people save them: CSV, GeoEAS and xlsx."""
+"""Tables as people save them: CSV, GeoEAS and xlsx.
+
+``syntax`` splits the lines, ``body`` finds what the rows are like and ``headers`` what they are
+called. ``layout`` and ``summaries`` give each line its role, and ``cells`` makes the columns.
+"""
 
 import csv
 import re
-import warnings
+import textwrap
 from collections.abc import Iterable
-from io import BytesIO
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError, check_choice, warn
 from geonb.io.logs.reading import read_special
+from geonb.io.tables.body import holds_names
+from geonb.io.tables.cells import Missing, Source, as_column
 from geonb.io.tables.columns import describe_sentinel, encode_lines, find_sentinels
-from geonb.io.tables.layout import SEPARATORS, Layout, find_layout, holds_row, split_line
-from geonb.io.tables.notation import (
-    MISSING_WORDS,
-    decimal_votes,
-    is_ambiguous,
-    parse_column,
-    parse_number,
-)
-from geonb.io.tables.workbook import read_sheet
+from geonb.io.tables.layout import Layout, Role, as_ranges
+from geonb.io.tables.notation import MISSING_WORDS, decimal_votes, is_ambiguous, without_apostrophe
+from geonb.io.tables.summaries import leave_out_summaries
+from geonb.io.tables.syntax import SEPARATORS, split_line, split_lines
+from geonb.io.tables.workbook import Cells, as_lines, read_sheet
 from geonb.io.text import read_bytes, read_text
 from geonb.limits import check_limit
-
-# From pandas 3.1 the default conversion is exact, and asking for it is deprecated.
-_PRECISION = "round_trip" if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else None
-_SUMMARY = re.compile(r'(?i)[\s,;|"]*(grand )?(totals?|sum|mean|average):?"?([,;|\t]| +[-.\d])')
 
 
 def read_table(
@@ -44,40 +41,60 @@ def read_table(
     """Read a CSV, GeoEAS or xlsx table, a LAS or RMS well, or a GIS layer of points, by content.
 
     Columns of numbers become floats, NaN where missing. A column with anything else in it, such as
-    ``<0.01``, stays text. A likely code for missing values that is not listed gets a warning.
-    Columns without a name are called ``column_1``, ``column_2`` and so on.
+    ``<0.01``, stays text. A likely code for missing values that is not listed gets a warning, and
+    so does a line that may be data and is left out. Columns without a name are called
+    ``column_1``, ``column_2`` and so on.
 
-    ``missing`` lists the numbers and words that stand for no value. The other arguments overrule
-    what is otherwise detected: ``header`` is the line of names, counted from 1, or 0 for none;
-    ``separator`` is a comma, semicolon, tab, bar or space; ``decimal`` is a point or a comma.
+    Parameters
+    ----------
+    path
+        The file.
+    missing
+        The numbers and words that stand for no value.
+    header
+        The line of names, counted from 1, or 0 for none. It is otherwise detected, as are the rest.
+    separator
+        A comma, semicolon, tab, bar or space.
+    decimal
+        A point or a comma.
+    encoding
+        Such as ``"cp1251"``.
+    sheet
+        A workbook's; by default the first.
+
+    Returns
+    -------
+    DataFrame
+        ``attrs["read_as"]`` says how the file was read. ``attrs["roles"]`` has the numbers of the
+        lines that are title, header, units, data, summary, note, comment and blank.
     """
     path = Path(path)
     _check_options(header, separator, decimal)
     if (special := read_special(path, missing, encoding, sheet)) is not None:
         return special
-    signature = read_bytes(path, 4)
+    signature, cells, form, codes = read_bytes(path, 4), None, "", Missing.of(missing)
+    check_limit("bytes in a table", path.stat().st_size, path.name, "Split the file.")
     if signature == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path.name} is an old or locked Excel file. Save it as plain xlsx.")
     if signature == b"PK\x03\x04":
-        lines, separator = read_sheet(path, sheet), "\t"
+        sheet, cells = read_sheet(path, sheet)
+        lines, separator, form = as_lines(cells), "\t", f"the sheet {sheet!r}"
     else:
         text = read_text(path, encoding)
         check_limit("data", text.count("\n"), path.name, "Split the file.")
-        lines = _join_quoted(text.split("\n")) if '"' in text else text.split("\n")
+        lines = split_lines(text)
         if decimal == "," and not re.search(r'[;|"\t]', text):
             separator = separator or " "
     try:
-        layout = find_layout(lines, path.name, separator, header)
-        frame = _parse(lines, layout, path.name, decimal, *_sort_missing(missing))
+        layout = Layout(lines, path.name, separator, header, MISSING_WORDS | codes.words)
+        frame, count = _parse(layout, cells, decimal, codes), len(layout.rows())
+        leave_out_summaries(layout, frame)
+        if len(layout.rows()) < count:
+            frame = _parse(layout, cells, decimal, codes)
     except (csv.Error, pd.errors.ParserError) as error:
         raise InputError(f"{path.name} cannot be read: {error}. Check its quotes.") from None
-    doubts = [
-        describe_sentinel(frame, name, column.to_numpy(), suspect)
-        for name, column in frame.select_dtypes("float").items()
-        if (suspect := find_sentinels(column.to_numpy())).any()
-    ]
-    if doubts:
-        warn("\n".join(doubts))
+    _describe(frame, layout, form)
+    _warn_of_doubts(frame, layout)
     return frame
 
 
@@ -90,162 +107,153 @@ def _check_options(header: int | None, separator: str | None, decimal: str | Non
         check_choice("decimal", decimal, ".,")
 
 
-def _sort_missing(missing: Iterable[float | str] | float | str) -> tuple[list[float], set[str]]:
-    codes = missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
-    texts = [str(code).strip() for code in codes]
-    numbers = [number for number in map(parse_number, texts) if number is not None]
-    return numbers, {*MISSING_WORDS, *texts}
-
-
-def _join_quoted(lines: list[str]) -> list[str]:
-    """Put a quoted cell that spans lines on its first, leaving blanks so that numbers hold."""
-    for index in [index for index, line in enumerate(lines) if line.count('"') % 2]:
-        if lines[index].count('"') % 2 and re.search(r'(^|[,;\t|])"([^"]|"")*$', lines[index]):
-            following = range(index + 1, min(index + 50, len(lines)))
-            end = next((i for i in following if lines[i].count('"') % 2), None)
-            if end and re.match(r'([^"]|"")*"($|[,;\t|])', lines[end]):
-                lines[index : end + 1] = [" ".join(lines[index : end + 1])] + [""] * (end - index)
-    return lines
-
-
-def _check_widths(rows: list[str], numbers: IntArray, layout: Layout, file: str) -> int:
-    """Refuse rows whose values cannot be told to their columns. Returns the widest row's width."""
-    mark, width = layout.separator, len(layout.names)
-    widths = np.array(
-        [
-            len(split_line(row, mark)) if mark == " " or '"' in row else row.count(mark) + 1
-            for row in rows
-        ]
-    )
-    if mark == " " and (widths < width).any():
-        position = np.argmax(widths < width)
-        raise InputError(
-            f"{file}, row {numbers[position]}: {widths[position]} values for {width} columns. "
-            "Write NA where a value is missing, or remove the line."
-        )
-    for position in np.flatnonzero(widths > width):
-        if widths[position] > width + 1000 or any(split_line(rows[position], mark)[width:]):
-            raise InputError(
-                f"{file}, row {numbers[position]}: {widths[position]} values for {width} columns. "
-                "Put quotes around text or numbers that hold the separator, or set `separator`."
-            )
-    named = max((index + 1 for index, name in enumerate(layout.names) if name), default=width)
-    if len(short := np.flatnonzero(widths < named)):
-        warn(
-            f"{file}, row {numbers[short[0]]}: {widths[short[0]]} values for {named} columns. In "
-            f"{len(short):,} such rows the last columns were taken as missing."
-        )
-    return max(int(widths.max()), width)
-
-
-def _find_decimal(sample: list[list[str]], separator: str) -> str:
-    cells = [cell for row in sample for cell in row]
-    votes = decimal_votes(cells)
-    if not votes and separator == ";":
-        return "," if any("," in cell and is_ambiguous(cell) for cell in cells) else "."
-    return "," if votes[","] > votes["."] else "."
-
-
 def _parse(
-    lines: list[str],
-    layout: Layout,
-    file: str,
-    decimal: str | None,
-    codes: list[float],
-    words: set[str],
+    layout: Layout, cells: Cells | None, decimal: str | None, missing: Missing
 ) -> pd.DataFrame:
-    kept = [index for index in range(layout.start, len(lines)) if holds_row(lines[index])]
-    while len(kept) > 1 and _SUMMARY.match(lines[kept[-1]]):
-        warn(f"{file}, row {kept.pop() + 1} is a summary of the other rows, and was left out.")
-    if not kept:
-        raise InputError(f"{file} has no rows of data. Check that it is the right file.")
-    rows, numbers = [lines[index] for index in kept], np.array(kept) + 1
-    width = _check_widths(rows, numbers, layout, file)
-    sample = [split_line(row, layout.separator) for row in rows[:: 1 + len(rows) // 500]]
-    notation = (decimal or _find_decimal(sample, layout.separator), decimal is not None)
-    # Names such as 007 keep their zeros.
-    padded = {i for row in sample for i, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
-    raw = _split_columns(rows, layout.separator, width, notation[0], words, padded)
+    rows, separator = layout.rows(), layout.body.separator
+    if not len(rows):
+        raise InputError(f"{layout.file} has no rows of data. Check that it is the right file.")
+    names = [without_apostrophe(" ".join(name.split())) for name in layout.names]
+    width = _check_widths(layout)
+    shapes = [layout.body.shapes[at].cells for at in np.unique(layout.body.shape[rows])]
+    columns = [{row[at] for row in shapes if at < len(row)} for at in range(len(names))]
+    measured = [at for at in layout.body.numeric if at < len(names)]
+    notation = decimal or _find_decimal(layout, cells, measured), decimal is not None
+    if cells is None:
+        source = Source.of([layout.lines[at] for at in rows.tolist()], separator, width)
+        mark = "" if separator == notation[0] else notation[0]
+        raw = _split(source, [at for at in measured if _is_plain(columns[at], mark)], mark)
+    else:
+        raw = pd.DataFrame([cells[at] for at in rows.tolist()], dtype=object)
     if len(raw) != len(rows):
-        odd = next((i for i, row in enumerate(rows) if row.count('"') % 2), 0)
-        raise InputError(f"{file}, row {numbers[odd]}: a quote is not closed. Close or remove it.")
-    columns, names = [], []
-    for index, name in enumerate(layout.names):
-        column = _clean(raw[index], notation, codes, words, keep_text=index in padded)
+        odd = next((at for at in rows if layout.lines[at].count('"') % 2), rows[0])
+        raise InputError(
+            f"{layout.file}, row {odd + 1}: a quote is not closed. Close or remove it."
+        )
+    kept = {}
+    for at, name in enumerate(names):
+        absent = (
+            MISSING_WORDS - {"NA"}
+            if "NA" not in missing.words and _is_na_a_name(layout, columns, at)
+            else MISSING_WORDS
+        )
+        own = raw[at] if at in raw else pd.Series(np.nan, raw.index)
+        column = as_column(own, notation, missing, absent, holds_names(name), cells is not None)
         if name or column.notna().any():
-            columns.append(column)
-            names.append(" ".join(name.split()) or f"column_{index + 1}")
-    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
-    units = {name: unit for name, unit in zip(layout.names, layout.units, strict=False) if unit}
-    frame.attrs = {
-        "file": file,
-        "lines": encode_lines(numbers),
-        "decimal": notation,
-        "units": units,
-    }
+            kept[at] = column
+    labels = {at: names[at] or f"column_{at + 1}" for at in kept}
+    frame = pd.DataFrame(kept, index=raw.index).set_axis(list(labels.values()), axis=1)
+    units = {name: unit for name, unit in zip(names, layout.units, strict=False) if unit}
+    frame.attrs = {"file": layout.file, "lines": encode_lines(rows + 1), "units": units}
+    frame.attrs["decimal"] = notation
+    if cells is None:
+        source.places = {label: at for at, label in labels.items() if not holds_names(label)}
+        frame.attrs["source"] = source
     return frame
 
 
-def _split_columns(
-    rows: list[str], separator: str, width: int, decimal: str, words: set[str], texts: set[int]
-) -> pd.DataFrame:
-    body = "\n".join(rows)
-    if separator == " " and not body.isascii():
-        body = re.sub(r"[^\S\n]", " ", body)
-    content = body.encode()
+def _check_widths(layout: Layout) -> int:
+    """Refuse rows whose values cannot be told to their columns. Returns the widest row's width."""
+    rows, body, width = layout.rows(), layout.body, len(layout.names)
+    sizes = np.array([(len(row.kinds), len(row.kinds.rstrip())) for row in body.shapes])
+    cells, filled = sizes[body.shape[rows]].T
+    for wrong, fix in (
+        (
+            (cells < width) & (body.separator == " "),
+            "Write NA where a value is missing, or remove the line.",
+        ),
+        (
+            (filled > width) | (cells > width + 1000),
+            "Put quotes around text or numbers that hold the separator, or set `separator`.",
+        ),
+    ):
+        if wrong.any():
+            at = wrong.argmax()
+            raise InputError(
+                f"{layout.file}, row {rows[at] + 1}: {cells[at]} values for {width} columns. {fix}"
+            )
+    for at in rows[cells < layout.named].tolist():
+        layout.doubt(at, f"has fewer than {layout.named} values. The last were taken as missing")
+    width = max(int(cells.max()), width)
+    check_limit("points", len(rows) * width, f"{layout.file}, in rows × columns", "Split the file.")
+    return width
 
-    def read(as_text: set[int]) -> pd.DataFrame:
-        return pd.read_csv(
-            BytesIO(content),
-            sep=r"\s+" if separator == " " else separator,
-            names=range(width),
-            index_col=False,
-            decimal="." if separator == "," else decimal,
-            dtype=dict.fromkeys(as_text, str),
-            na_values=words,
-            keep_default_na=False,
-            skipinitialspace=True,
-            float_precision=_PRECISION,
+
+def _find_decimal(layout: Layout, cells: Cells | None, measured: list[int]) -> str:
+    rows, separator = layout.rows(), layout.body.separator
+    sample = [
+        cells[at] if cells else split_line(layout.lines[at], separator)
+        for at in rows[:: 1 + len(rows) // 500].tolist()
+    ]
+    found = [row[at] for row in sample for at in measured if at < len(row)]
+    votes = decimal_votes(texts := [cell for cell in found if isinstance(cell, str)])
+    if not votes and separator == ";":
+        return "," if any("," in cell and is_ambiguous(cell) for cell in texts) else "."
+    return "," if votes[","] > votes["."] else "."
+
+
+def _is_plain(shapes: set[str], mark: str) -> bool:
+    """Whether pandas reads all cells of these shapes as we would."""
+    decimals = f"|[01]?[{mark}][01]|[01][{mark}]" if mark else ""
+    plain = re.compile(f"[-+]?(?:(?:1{decimals})(?:[eE][-+]?[01])?|inf)")
+    return all(plain.fullmatch(shape) for shape in shapes - MISSING_WORDS)
+
+
+def _split(source: Source, plain: list[int], mark: str) -> pd.DataFrame:
+    with suppress(ValueError):  # such as a no-break space beside a number
+        return source.cells(plain, mark or ".")
+    return source.cells()
+
+
+def _is_na_a_name(layout: Layout, columns: list[set[str]], at: int) -> bool:
+    """NA is also a well's or a formation's name, unless the table shows that it means no value."""
+    if "NA" not in columns[at]:
+        return False
+    heading = layout.lines[int(np.argmax(layout.roles == Role.header))]
+    if heading[:1] == heading[-1:] == '"' and not any('"NA"' in each for each in layout.body.texts):
+        return False  # R quotes every text but this
+    if holds_names(layout.names[at]):
+        return True
+    if any("NA" in columns[other] for other in layout.body.numeric if other < len(columns)):
+        return False
+    if columns[at] - MISSING_WORDS and not any("" in each for each in columns):
+        shapes = np.array([row.cells[at : at + 1] == ["NA"] for row in layout.body.shapes])
+        rows = layout.rows()
+        first = rows[shapes[layout.body.shape[rows]]][0]
+        layout.doubt(
+            first, "has NA, which was kept as text. List it under `missing` if it is a gap"
         )
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        frame = read(texts)
-        # pandas guesses chunk by chunk, and turns words such as TRUE into booleans.
-        guessed = {
-            index
-            for index, column in frame.items()
-            if pd.api.types.infer_dtype(column) not in ("floating", "integer", "string", "empty")
-        }
-    return read(texts | guessed) if guessed else frame
+    return bool(columns[at] - MISSING_WORDS)
 
 
-def _clean(
-    column: pd.Series,
-    notation: tuple[str, bool],
-    codes: list[float],
-    words: set[str],
-    keep_text: bool,
-) -> pd.Series:
-    if column.dtype.kind in "fiu":
-        values = column.to_numpy(dtype=np.float64)
-        return pd.Series(np.where(_is_code(values, codes), np.nan, values))
-    positions, distinct = pd.factorize(column)
-    texts = [str(text).strip() for text in distinct.tolist()]
-    texts = ["" if text in words else text for text in texts] + [""]  # missing has position -1
-    parsed = parse_column(texts, *notation)
-    if not isinstance(parsed, int) and not keep_text:
-        return pd.Series(np.where(_is_code(parsed, codes), np.nan, parsed)[positions])
-    cells = np.array([text or None for text in texts], dtype=object)
+def _describe(frame: pd.DataFrame, layout: Layout, form: str) -> None:
+    roles = layout.account()
+    if not form:
+        form = f"{'GeoEAS' if layout.geoeas else 'text'} with {SEPARATORS[layout.body.separator]}"
+        form += " and decimal commas" * (frame.attrs["decimal"][0] == ",")
+    parts = [
+        f"{role} {textwrap.shorten(lines[:99], 60, placeholder=' ...')}"
+        for role, lines in roles.items()
+    ]
+    frame.attrs["roles"] = roles
+    frame.attrs["read_as"] = (
+        f"Read as {form}: {len(frame):,} rows of {frame.shape[1]} columns. "
+        f"Lines: {'; '.join(parts)}."
+    )
+
+
+def _warn_of_doubts(frame: pd.DataFrame, layout: Layout) -> None:
+    for doubt, found in layout.doubts.items():
+        first, *others = sorted(found)
+        more = textwrap.shorten(as_ranges(others[:50]), 60, placeholder=" ...") if others else ""
+        also = f" The same goes for {len(others):,} more: {more}." * bool(others)
+        warn(
+            f"{layout.file}, row {first + 1}, {layout.lines[first].strip()[:40]!r}, {doubt}.{also}"
+        )
+    codes = [
+        describe_sentinel(frame, name, column.to_numpy(), suspect)
+        for name, column in frame.select_dtypes("float").items()
+        if (suspect := find_sentinels(column.to_numpy())).any()
+    ]
     if codes:
-        numbers = np.array([parse_number(text, notation[0]) for text in texts], dtype=np.float64)
-        cells[_is_code(numbers, codes)] = None
-    return pd.Series(cells[positions])
-
-
-def _is_code(values: FloatArray, codes: list[float]) -> BoolArray:
-    found: BoolArray = np.isin(values, codes)
-    for code in codes:
-        if abs(code) > 1e15:  # 1e31 comes back from single precision as 9.9999998e30
-            found |= np.isclose(values, code, rtol=1e-6)
-    return found
+        warn("\n".join(codes))

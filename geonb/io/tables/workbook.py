@@ -1,20 +1,27 @@
-"""A worksheet as lines of text, so that it is judged by the same rules as a CSV file."""
+"""A worksheet's cells, and those as lines of text, to be judged by the rules of a CSV file."""
 
 import warnings
+import zipfile
+from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from geonb.errors import InputError, check_choice, warn
 from geonb.io.text import read_bytes
 from geonb.limits import check_limit
 
+Cells = list[list[object]]
 
-def read_sheet(path: Path, sheet: str | None) -> list[str]:
-    """One tab-separated line for each row of ``sheet``, or of the first sheet that has any."""
+
+def read_sheet(path: Path, sheet: str | None) -> tuple[str, Cells]:
+    """The title and cells of ``sheet``, or of the first sheet that has any."""
     import openpyxl
 
     content = BytesIO(read_bytes(path))
     try:
+        size = sum(each.file_size for each in zipfile.ZipFile(content).infolist())
+        check_limit("bytes in a table", size, f"{path.name}, unpacked", "Save one sheet as CSV.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
@@ -28,24 +35,39 @@ def read_sheet(path: Path, sheet: str | None) -> list[str]:
                 title
                 for title, page in pages.items()
                 if page.sheet_state == "visible" or title == sheet
-                if any(cell is not None for row in page.values for cell in row)
+                if any(_rows(page, path.name))
             ]
-            rows: list[list[str]] = []
-            for row in pages[filled[0]].values if filled else ():
-                rows.append([_as_cell(value) for value in row])
-                check_limit("data", len(rows), path.name, "Split the sheet.")
+            rows = list(_rows(pages[filled[0]], path.name)) if filled else []
     except InputError:
         raise
     except Exception as error:  # zip, zlib, XML and openpyxl each raise their own kinds
         raise InputError(
             f"{path.name} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
+    if not filled:
+        raise InputError(f"{path.name} has no rows of data. Check that it is the right file.")
     if len(filled) > 1:
         warn(f"{path.name} has the sheets {filled}; the first was read. Set `sheet` for another.")
-    width = max(map(len, rows), default=0)
-    return ["\t".join(row + [""] * (width - len(row))) for row in rows] or [""]
+    width = max(map(len, rows))
+    return filled[0], [row + [None] * (width - len(row)) for row in rows]
 
 
-def _as_cell(value: object) -> str:
-    text = "" if value is None else " ".join(str(value).split())
+def _rows(page: Any, file: str) -> Iterator[list[object]]:
+    width = 0
+    for count, values in enumerate(page.values, 1):
+        check_limit("rows in a sheet", count, file, "Save it again as xlsx or CSV.")
+        width = max(width, len(values))
+        check_limit("cells", count * width, file, "Delete the unused rows and columns.")
+        row = [" ".join(each.split()) if type(each) is str else each for each in values]
+        while row and row[-1] in (None, ""):
+            row.pop()
+        yield row
+
+
+def as_lines(rows: Cells) -> list[str]:
+    texts = (("" if value is None else str(value) for value in row) for row in rows)
+    return ["\t".join(map(_quoted, row)) for row in texts]
+
+
+def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
