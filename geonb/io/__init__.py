@@ -6,6 +6,7 @@ from geonb.io.images import read_training_image
 from geonb.io.production import read_production
 from geonb.io.tables.columns import numeric_column, text_column
 from geonb.io.tables.reading import read_table
+from geonb.io.tables.writing import write_table
 from geonb.io.well_tests import read_well_test
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "read_training_image",
     "read_well_test",
     "text_column",
+    "write_table",
 ]

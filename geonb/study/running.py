@@ -145,4 +145,5 @@ def _attributes(simulation: Simulation, notes: list[str]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "study": text,
         "warnings": warnings,
+        "tables": [text for each in simulation.study.well_tables for text in each.accounts()],
     } | simulation._told()

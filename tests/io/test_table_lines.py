@@ -13,11 +13,13 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+import geonb
 from geonb import GeonbWarning, InputError
 from geonb.errors import noting_warnings
 from geonb.io import numeric_column, read_table, text_column
 from geonb.io.tables.writing import write_table
 from geonb.limits import LIMITS
+from geonb_widgets.plots import study_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 
@@ -262,3 +264,15 @@ def test_what_geonb_writes_reads_back_equal_and_holds_no_formula(folder, rows, h
 
 def spelt(frame, name):
     return text_column(frame, name) if frame[name].dtype.kind == "f" else frame[name].fillna("")
+
+
+def test_a_run_and_its_report_say_how_the_wells_were_read(tmp_path):
+    (tmp_path / "w.csv").write_text("Cores\n" + TABLE + "\nAverage,25,25,4\nMax,45,40,8\n")
+    model = geonb.Variogram(geonb.Spherical(sill=1, ranges=20))
+    k = geonb.Property(column="k", distribution=geonb.Lognormal(4, 3), variogram=model)
+    wells = geonb.Wells(tmp_path / "w.csv", name="Well")
+    study = geonb.Study(geonb.Grid.cartesian((5, 5), 10), {"k": k}, wells=wells, realizations=1)
+    geonb.simulate(study, tmp_path / "e.zarr")
+    run = geonb.open_run(tmp_path / "e.zarr")
+    assert run.samples.well.tolist() == ["A", "B", "C"]
+    assert "title 1; header 2; data 3-5; summary 7-8" in study_inputs.overview(run)._repr_html_()

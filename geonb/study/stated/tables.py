@@ -104,7 +104,15 @@ class StatedTable:
             check_limit("data", rows, "wells", "Average the samples over longer intervals.")
             if number == len(kept) and (not kept or values <= _KEPT_VALUES):
                 kept.append(part)
+            if account := part.frame.attrs.get("read_as"):
+                vars(self).setdefault("_accounts", {})[number] = f"{part.file}: {account}"
             yield part
+
+    def accounts(self) -> list[str]:
+        """How each file was read so far, those of the tables within this one included."""
+        inner = [each for each in vars(self).values() if isinstance(each, StatedTable)]
+        own = list(vars(self).get("_accounts", {}).values())
+        return own + [text for each in inner for text in each.accounts()]
 
     def _read(self, number: int) -> Part:
         if isinstance(self.table, pd.DataFrame):

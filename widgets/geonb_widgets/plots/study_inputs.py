@@ -52,6 +52,10 @@ def overview(run: Run) -> Table:
         "Zones": ", ".join(study.zones) or "none",
         "Vertical coordinate": study.vertical if run.grid.dim == 3 else "none (2-D)",
     }
+    tables = run.ensemble.attrs.get("tables", [])
+    rows |= {f"Table {number}": text for number, text in enumerate(tables[:10], 1)}
+    if len(tables) > 10:
+        rows["More tables"] = f'{len(tables) - 10:,}, in run.ensemble.attrs["tables"]'
     averages = [
         f"{with_unit(run, name)}: {each.average}" for name, each in study.properties.items()
     ]
