@@ -13,6 +13,7 @@ import numpy as np
 from geonb.errors import InputError, blaming, check_choice, check_count, suggestion
 from geonb.files import refuse_existing, replacing
 from geonb.grids import Grid
+from geonb.io.tables.writing import write_table
 from geonb.io.text import read_text
 from geonb.limits import check_limit
 from geonb.study.stated.grid import GridKeys
@@ -243,7 +244,6 @@ def _write(study: Study, path: Path, overwrite: bool) -> None:
             np.savez(draft, allow_pickle=False, **study.grid.to_arrays())
         table["grid"] = {"file": grid_file.name}
     for file, frame in frames.items():
-        with replacing(file) as draft:
-            frame.to_csv(draft, index=False)
+        write_table(frame, file)
     with replacing(path) as draft:
         draft.write_text(as_text(table), encoding="utf-8")
