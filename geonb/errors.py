@@ -66,6 +66,13 @@ def blaming(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
+def check_type(name: str, value: object, kind: type, remedy: str) -> None:
+    """Refuse an argument of another type, such as a file's name where an object is needed."""
+    if not isinstance(value, kind):
+        given = repr(value) if isinstance(value, str) else f"a {type(value).__name__}"
+        raise InputError(f"{name} must be a {kind.__name__}, not {given}. {remedy}")
+
+
 def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
     """Refuse an argument that is not a whole number within bounds."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import coo_array, csr_array
 
-from geonb.arrays import FloatArray, IntArray, as_floats
-from geonb.errors import InputError
+from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
+from geonb.errors import InputError, check_type
 from geonb.flow.sides import shared_sides
 from geonb.grids import Grid
 from geonb.grids.lattice import Lattice
 from geonb.grids.layered import Layered
+from geonb.grids.passing import pass_through
 from geonb.jit import kernel
 
 _Rows = NDArray[np.int32]
@@ -154,15 +155,17 @@ def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
     """The connections of a Cartesian or layered grid. A 2-D one takes a ``thickness`` (1 m).
 
     Distances are measured square to each face, from a Voronoi cell's generator or any other cell's
-    centroid. Layers that pinch out do not block flow between their neighbours.
+    centroid. Layers that pinch out do not block flow between their neighbours. In a MODFLOW grid
+    IDOMAIN decides that, as it does there: -1 lets water through, and 0 does not.
     """
+    check_type("grid", grid, Grid, "Read a file with read_grid.")
     if grid.dim == 3 and thickness is not None:
         raise InputError("thickness is for 2-D grids. Leave it out: these cells have their own.")
     depth = as_cell_values(grid, 1.0 if thickness is None else thickness, "thickness")
     if grid.lattice is not None:
         cells, halves, facing, directions = _box_faces(grid.lattice)
     elif grid.layered is not None:
-        cells, halves, facing, directions = _prism_faces(grid.layered)
+        cells, halves, facing, directions = _prism_faces(grid.layered, pass_through(grid))
     else:
         raise InputError(
             "Flow needs a Cartesian or layered grid, and this one has no layers of prisms. "
@@ -191,7 +194,7 @@ def _box_faces(lattice: Lattice) -> _Faces:
     return np.concatenate(pairs), halves, facing, np.eye(lattice.dim)
 
 
-def _prism_faces(layered: Layered) -> _Faces:
+def _prism_faces(layered: Layered, passed: BoolArray) -> _Faces:
     plan, layers = layered.tessellation, layered.n_layers
     sides = shared_sides(plan)
     with np.errstate(invalid="ignore"):
@@ -203,10 +206,11 @@ def _prism_faces(layered: Layered) -> _Faces:
     directions = np.pad(sides.normals**2, [(0, 0), (0, layered.dim - 2)])
     if layers == 1:
         return cells, halves, facing, directions
-    polygon, layer = np.nonzero(layered.volumes.reshape(layers, -1).T != 0)
+    polygon, layer = np.nonzero(~passed.reshape(layers, -1).T)
     column, touching = layer * len(plan) + polygon, polygon[1:] == polygon[:-1]
     stacked = np.column_stack([column[:-1], column[1:]])[touching]
-    vertical = 2 * plan.areas[stacked % len(plan)] ** 2 / layered.volumes[stacked]
+    with np.errstate(divide="ignore", invalid="ignore"):  # inactive cells, which are dropped
+        vertical = 2 * plan.areas[stacked % len(plan)] ** 2 / layered.volumes[stacked]
     return (
         np.concatenate([cells, stacked]),
         np.concatenate([halves, vertical]),

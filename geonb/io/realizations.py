@@ -78,7 +78,11 @@ def cell_values(variable: xr.DataArray, position: int, grid: Grid) -> NDArray[An
             f"{position}, first in cell {gaps[0]}. Check that the run finished, and on this grid."
         )
     values = np.where(grid.active, values, 0)
-    return values.astype(np.int32) if variable.name == "facies" else values
+    return (
+        values.astype(np.int32)
+        if variable.name == "facies" or variable.attrs.get("role") == "zone"
+        else values
+    )
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:

@@ -180,6 +180,11 @@ def is_permeability(variable: xr.DataArray) -> bool:
     return _unit(variable) in MILLIDARCIES
 
 
+def is_conductivity(variable: xr.DataArray) -> bool:
+    """Whether its unit is a speed, such as m/d."""
+    return _speed(variable) is not None
+
+
 def in_model_units(conductivity: xr.DataArray, length: str, time: str) -> float:
     """The size of the variable's unit in a MODFLOW model's, where each may be "unknown"."""
     name, unit, stated = _name(conductivity), _unit(conductivity), conductivity.attrs.get("units")

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from geonb import units
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import InputError, check_number, warn
+from geonb.errors import InputError, check_number, check_type, warn
 from geonb.flow.flood.opm_deck import step_ends, write_deck
-from geonb.flow.flood.waterflood import Production, Waterflood
+from geonb.flow.flood.waterflood import OWN_MODEL, Production, Waterflood
 from geonb.programs import FLOW
 
 _CASE = "FLOOD"
@@ -36,6 +36,7 @@ class OpmFlow:
     options: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        check_type("flood", self.flood, Waterflood, OWN_MODEL)
         check_number("time_limit, in seconds,", self.time_limit, 1e-3)
         if self.max_step is not None:
             check_number("max_step, in seconds,", self.max_step, 1)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, IntArray, as_floats
-from geonb.errors import InputError, check_number
+from geonb.errors import InputError, check_number, check_type
 from geonb.flow.connections import as_cell_values, as_permeability
 from geonb.flow.flood.observations import Observations
 from geonb.flow.flood.steps import Controls, Layout, Medium, Step, advance, retreat, step_ends
 from geonb.flow.flood.waterflood import (
+    OWN_MODEL,
     QUANTITIES,
     TIME_TOLERANCE,
     FloodState,
@@ -47,6 +48,7 @@ class TwoPhase:
     max_step: float | None = None
 
     def __post_init__(self) -> None:
+        check_type("flood", self.flood, Waterflood, OWN_MODEL)
         if self.max_step is not None:
             shortest = self.flood.report_times[-1] / _MOST_STEPS
             check_number("max_step, in seconds,", self.max_step, shortest)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from geonb import units
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, check_choice, check_number
+from geonb.errors import InputError, check_choice, check_number, check_type
 from geonb.flow.connections import Connections, connect
 from geonb.flow.flood.fluids import Fluids
 from geonb.flow.wells import Well
@@ -20,6 +20,11 @@ from geonb.grids import Grid
 
 QUANTITIES = ("pressure", "oil_rate", "water_rate", "liquid_rate", "water_cut", "saturation")
 TIME_TOLERANCE = 1e-9  # relative: times that differ by less are the same time
+
+OWN_MODEL = (
+    "To run a deck or a MODFLOW model of your own, name it as `model` under [match] in a study, or "
+    "put an ensemble in it with export(..., into=...)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,7 @@ class Waterflood:
     pressure_limits: tuple[float, float] = (units.atm, math.inf)
 
     def __post_init__(self) -> None:
+        check_type("grid", self.grid, Grid, OWN_MODEL)
         object.__setattr__(self, "wells", tuple(self.wells))
         object.__setattr__(self, "changes", tuple(sorted(self.changes, key=lambda pair: pair[0])))
         object.__setattr__(self, "times", np.atleast_1d(as_floats(self.times, "times")).copy())

@@ -1,8 +1,9 @@
 """An ensemble as files for an Eclipse or OPM Flow deck to INCLUDE."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError
+from geonb.errors import InputError, warn
 from geonb.grids import Grid
 from geonb.grids.corner_point import CornerPoint
+from geonb.grids.passing import pass_through
 from geonb.io.eclipse import rock as deck_rock
+from geonb.io.eclipse.bridges import Bridges
 from geonb.io.eclipse.grids import as_corner_points
 from geonb.io.eclipse.model import LENGTHS
 from geonb.io.realizations import (
@@ -26,9 +29,10 @@ from geonb.io.realizations import (
     tensors,
     write_lines,
 )
-from geonb.io.rock import in_millidarcies, per_fraction
+from geonb.io.rock import NET_TO_GROSS, chosen, in_millidarcies, per_fraction
 
 _WIDTH = 4  # values a line, which keeps it within the 132 columns that Eclipse reads
+_ACTING = re.compile(r"NTG|MULT([XYZ]-?|PV)")
 
 
 def grdecl_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
@@ -38,6 +42,8 @@ def grdecl_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
     stems = safe_names(["realization", "facies", "satnum", *(f"{name} " for name in deck.others)])
     unit = grid.source.get("length_units")
     files = {"grid": _grid_lines(deck.geometry, grid.active[deck.order], unit)}
+    if deck.bridges:
+        files["grid"] = chain(files["grid"], _pinch_lines(deck.bridges))
     for position, tag in enumerate(realization_tags(ensemble)):
         if deck.porosity is not None or deck.permeability:
             files[f"realization_{tag}"] = deck.rock(position)
@@ -70,6 +76,30 @@ class _Deck:
             self.others.pop(str(part.name), None)
         self.whole = 1.0 if self.porosity is None else per_fraction(self.porosity, "PORO")
         self.factor = in_millidarcies(self.permeability["x"]) if self.permeability else 1
+        self.net, self.bridges = self._net_to_gross(scalars), None
+        if "idomain" in grid.cell_data and grid.layered is not None:
+            unit = grid.source.get("length_units", "unknown")
+            self.bridges = Bridges.of(self.geometry, pass_through(grid)[self.order], unit)
+            self.bridges.warn(bool(self.permeability))
+
+    def _net_to_gross(self, scalars: Mapping[str, xr.DataArray]) -> xr.DataArray | None:
+        """What the deck that the grid came from needs as NTG, lest it count the shale twice."""
+        data, active = self.grid.cell_data, self.grid.active
+        acting = [n for n, v in data.items() if _ACTING.fullmatch(n) and (v[active] != 1).any()]
+        if self.porosity is None and not self.permeability:
+            return None
+        if others := ", ".join(name for name in acting if name != "NTG"):
+            warn(f"The grid's deck has {others}, which will act on the new rock too.")
+        if "NTG" not in acting:
+            return None
+        if name := chosen(scalars, NET_TO_GROSS, "NTG"):
+            return scalars[name] / per_fraction(scalars[name], "NTG")
+        warn(
+            "The grid's deck has NTG, but geonb's values are averages over whole cells, shale "
+            "included. So each realization's file sets NTG to 1, also for any PORO or PERMX of "
+            "your own that stays. If your values are of net rock, add a property named 'ntg'."
+        )
+        return xr.DataArray(np.ones(self.grid.n_cells), dims="cell", name="NTG")
 
     def _values(self, variable: xr.DataArray, position: int) -> NDArray[Any]:
         return cell_values(variable, position, self.grid)[self.order]
@@ -94,6 +124,9 @@ class _Deck:
             yield _note("PORO is", self.porosity.name)
             source = f"PORO of realization {position}, from {self.porosity.name!r},"
             yield from array_lines("PORO", self._check(values, 1, source, remedy))
+        if self.net is not None:
+            values, remedy = self._values(self.net, position), "Keep it within 0 to 1."
+            yield from array_lines("NTG", self._check(values, 1, str(self.net.name), remedy))
         if not self.permeability:
             return
         parts = self.permeability.items()
@@ -101,11 +134,14 @@ class _Deck:
         if position == 0:
             deck_rock.warn_if_oblique(tensor, self._directions)
         yield _note("In mD along i, j and k, from", self.permeability["x"].name)
-        for axis, values in zip("XYZ", deck_rock.along_grid(tensor, self._directions), strict=True):
+        along = deck_rock.along_grid(tensor, self._directions)
+        for axis, values in zip("XYZ", along, strict=True):
             source, remedy = f"PERM{axis} of realization {position}", "Use a positive distribution."
             yield from array_lines(
                 f"PERM{axis}", self._check(values * self.factor, 1e300, source, remedy)
             )
+        if self.bridges:
+            yield from self.bridges.connections(along[2] * self.factor)
 
     def plain(self, keyword: str, variable: xr.DataArray, position: int) -> Iterator[str]:
         yield _note(f"Not a simulator's keyword. {keyword} is", variable.name)
@@ -157,3 +193,12 @@ def _grid_lines(geometry: CornerPoint, active: NDArray[Any], unit: object) -> It
     sides = geometry.heights[:, :: -1 if geometry.top_first else 1].reshape(nz, ny, nx, 2, 2, 2)
     yield from array_lines("ZCORN", 0.0 - sides.transpose(0, 3, 1, 4, 2, 5))
     yield from array_lines("ACTNUM", active.astype(np.int64))
+
+
+def _pinch_lines(bridges: Bridges) -> Iterator[str]:
+    if len(bridges.touching):
+        yield "-- Water passes through the absent cells that have IDOMAIN -1."
+        yield from ("PINCH", " 1e-9 /\n")
+    if len(bridges.sealed):
+        yield "-- It does not pass through those that have IDOMAIN 0."
+        yield from array_lines("MULTZ", bridges.multipliers())

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from geonb.errors import InputError, warn
 from geonb.io.eclipse import keywords
 from geonb.io.eclipse.arrays import EDITS, WHOLE, DeckArrays
@@ -102,7 +104,8 @@ class _Reader:
         if "MAPAXES" not in model.geometry:
             model.map_unit = other.map_unit or model.map_unit
         model.geometry = other.geometry | model.geometry
-        model.cells |= other.cells
+        if "ACTNUM" in other.cells:
+            model.cells["ACTNUM"] = np.minimum(other.cells["ACTNUM"], model.cells.get("ACTNUM", 3))
 
     def _decides_pores(self, keyword: str, text: DeckText) -> bool:
         model, arrays = self.model, self.arrays

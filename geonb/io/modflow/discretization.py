@@ -8,6 +8,7 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, blaming
 from geonb.grids import Grid
 from geonb.grids.layered import Layered
+from geonb.grids.passing import pass_through
 from geonb.grids.ragged import owners, reversing
 from geonb.grids.tessellation import Tessellation
 from geonb.limits import check_limit
@@ -164,9 +165,9 @@ def discretize(grid: Grid) -> tuple[Discretization, IntArray]:
         plan = rectangular_plan(np.array(source["delr"]), np.array(source["delc"]), "grid")
     else:
         plan = _local_plan(grid, layered.tessellation, (x, y), rotation)
-    # Cells that MODFLOW passes water through keep their negative code.
     codes = grid.cell_data.get("idomain", np.ones(grid.n_cells)).astype(np.int64)
-    idomain = np.where(grid.active, np.maximum(codes, 1), np.minimum(codes, 0))[order.ravel()]
+    idomain = np.where(grid.active, np.maximum(codes, 1), np.minimum(codes, 0))
+    idomain = np.where(pass_through(grid), np.minimum(idomain, -1), idomain)[order.ravel()]
     elevations = np.nan_to_num(_flat_surfaces(layered)[::-1], posinf=0, neginf=0)
     units = source.get("length_units", "unknown")
     return Discretization(plan, elevations, idomain, (x, y), rotation, units), order.ravel()

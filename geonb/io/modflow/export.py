@@ -24,7 +24,7 @@ from geonb.io.realizations import (
     tensors,
     write_lines,
 )
-from geonb.io.unit_names import MILLIDARCIES
+from geonb.io.rock import in_model_units, is_conductivity, is_permeability
 
 _CONDUCTIVITY_NAMES = ("k", "hk", "conductivity", "hydraulic_conductivity", "permeability")
 
@@ -37,7 +37,8 @@ def modflow_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
         for name, variable in variables.items()
         if name.casefold() in _CONDUCTIVITY_NAMES
     }
-    _check_conductivities(conductivities)
+    _warn_of_options(bool(conductivities), grid)
+    factors = {name: _factor(name, parts["x"], grid) for name, parts in conductivities.items()}
     used = {variable.name for parts in conductivities.values() for variable in parts.values()}
     others = {name: variable for name, variable in variables.items() if name not in used}
     stems = safe_names(dict.fromkeys([*conductivities, *others]))
@@ -48,27 +49,43 @@ def modflow_files(ensemble: xr.Dataset, grid: Grid) -> Writers:
     files: Writers = {f"grid.{model.kind}": partial(write_lines, lines=_grid_package(model))}
     for position, tag in enumerate(realization_tags(ensemble)):
         for name, parts in conductivities.items():
-            lines = _npf_package(parts, position, grid, model, order)
+            lines = _npf_package(parts, factors[name], position, grid, model, order)
             files[f"{stems[name]}_{tag}.npf"] = partial(write_lines, lines=lines)
         for name, variable in others.items():
             files[f"{stems[name]}_{tag}.txt"] = partial(write_array, variable, position)
     return files
 
 
-def _check_conductivities(conductivities: Mapping[str, Mapping[str, xr.DataArray]]) -> None:
-    if not conductivities:
+def _warn_of_options(written: bool, grid: Grid) -> None:
+    if not written:
         warn(
             "The ensemble has no conductivity, so no NPF package is written. "
             'Give a property average = "flow" or "calibrated" to get one.'
         )
-    for name, parts in conductivities.items():
-        unit = str(parts["x"].attrs.get("units", ""))
-        if unit.casefold() in (*MILLIDARCIES, "m^2", "m²") or "darc" in unit.casefold():
-            warn(
-                f"{name} is in {unit} and is written unconverted, but MODFLOW's K is a hydraulic "
-                "conductivity. For water at 20 °C, 1 mD is about 8.3e-4 m/d: set FACTOR in the "
-                "K, K22 and K33 arrays."
-            )
+    elif grid.source.get("kind") in ("dis", "disv"):
+        kind = "your ICELLTYPE" if "icelltype" in grid.cell_data else "ICELLTYPE 0, confined,"
+        warn(
+            f"The NPF files have {kind} and none of your model's own NPF options or rewetting. "
+            "To change only the rock, export into the model: --into mfsim.nam."
+        )
+
+
+def _factor(name: str, variable: xr.DataArray, grid: Grid) -> float:
+    """To the units of the model that the grid was read from, as far as it tells them."""
+    length, time = (grid.source.get(f"{key}_units", "unknown") for key in ("length", "time"))
+    if is_conductivity(variable) and "length_units" in grid.source:
+        return in_model_units(variable, length, time)
+    if is_permeability(variable):
+        if "unknown" not in (length, time):
+            return in_model_units(variable, length, time)
+        warn(
+            f"{name} is in {variable.attrs['units']} and is written unconverted, but MODFLOW's K "
+            "is a hydraulic conductivity. For water at 20 °C, 1 mD is about 8.3e-4 m/d: set FACTOR "
+            "in the K, K22 and K33 arrays, or export into your model with --into."
+        )
+    elif not is_conductivity(variable) and length != "unknown":
+        warn(f"{name} has no unit such as m/d, and is written unconverted to a model in {length}.")
+    return 1.0
 
 
 def _block(name: str, *parts: Iterable[str]) -> Iterator[str]:
@@ -80,6 +97,7 @@ def _block(name: str, *parts: Iterable[str]) -> Iterator[str]:
 
 def _npf_package(
     parts: Mapping[str, xr.DataArray],
+    factor: float,
     position: int,
     grid: Grid,
     model: Discretization,
@@ -87,17 +105,18 @@ def _npf_package(
 ) -> Iterator[str]:
     """A generator, so that the realization is loaded only while its file is written."""
     tensor = {key: cell_values(part, position, grid).astype(float) for key, part in parts.items()}
-    arrays = npf_arrays(tensor, model.rotation)
+    arrays = npf_arrays({key: factor * values for key, values in tensor.items()}, model.rotation)
     smallest = np.min([values for name, values in arrays.items() if name[0] == "K"], axis=0)
     if len(faulty := np.flatnonzero(grid.active & (smallest <= 0))):
         raise InputError(
             f"{parts['x'].name}, realization {position}, cell {faulty[0]}: a principal value is "
             f"{smallest[faulty[0]]:g}, but MODFLOW needs K > 0. Use a positive distribution."
         )
+    kinds = grid.cell_data.get("icelltype", np.zeros(grid.n_cells)).astype(np.int64)[order]
     yield from _block("OPTIONS")
     yield from _block(
         "GRIDDATA",
-        array_lines("ICELLTYPE", np.zeros(1, int)),
+        array_lines("ICELLTYPE", kinds.reshape(model.shape), layered=bool(np.ptp(kinds))),
         *(
             array_lines(name, v[order].reshape(model.shape), layered=True)
             for name, v in arrays.items()

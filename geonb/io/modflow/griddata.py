@@ -140,8 +140,8 @@ def _values(lines: list[Line], count: int, width: int, start: Line, end: Line | 
             line.convert(word)
     if have < count:
         raise start.fault(
-            f"this array has {total if total < count else have:,} values where {count:,} are expected. Check that it is whole, "
-            "that each row starts a line, and check DIMENSIONS."
+            f"this array has {total if total < count else have:,} values where {count:,} are "
+            "expected. Check that it is whole, that each row starts a line, and check DIMENSIONS."
         )
     if surplus:
         warn(
