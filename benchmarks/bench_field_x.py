@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,6 +21,7 @@ import geonb
 from geonb_papers.mourlanette.field_x import field_x
 
 PRISMS, SAMPLES = (2_000_000, 200_000), (125_000, 12_500)
+HEADING = "| Prisms | Samples | Points | Calibration | The rest | Peak memory |"
 
 
 def measure(file: Path) -> None:
@@ -37,8 +39,11 @@ def measure(file: Path) -> None:
     print(calibration, rest, peak, simulation.point_counts.sum())
 
 
-def run(folder: str, prisms: int, samples: int) -> tuple[float, float]:
-    field_x(prisms, samples).save(file := Path(folder, f"{prisms}-{samples}.toml"))
+def run(folder: str, prisms: int, samples: int, average: str = "calibrated") -> tuple[float, float]:
+    study = field_x(prisms, samples)
+    k = replace(study.properties["permeability"], average=average)
+    study = replace(study, properties={**study.properties, "permeability": k})
+    study.save(file := Path(folder, f"{prisms}-{samples}.toml"))
     environment = os.environ | {"GEONB_CACHE": folder}
     printed = subprocess.check_output([sys.executable, __file__, file], env=environment)
     calibration, rest, peak, points = map(float, printed.split())
@@ -51,7 +56,7 @@ def run(folder: str, prisms: int, samples: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    print("| Prisms | Samples | Points | Calibration | The rest | Peak memory |")
+    print(HEADING)
     with TemporaryDirectory() as folder:
         cases = np.array([[run(folder, cells, data) for data in SAMPLES] for cells in PRISMS])
     times, peaks = cases[..., 0], cases[..., 1]
