@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from geonb.arrays import FloatArray, IntArray, as_floats
+from geonb.arrays import FloatArray, IntArray, as_floats, as_plain
 from geonb.axes import principal_axes
 from geonb.errors import InputError, check_count
 from geonb.fields.streams import Seed, generator, substream
@@ -121,7 +121,7 @@ class MovingAverage:
 
     def covariance(self, cells: ArrayLike) -> FloatArray:
         """The exact covariance of each of these cells with all cells, ``(..., n_cells)``."""
-        chosen = np.asarray(cells)
+        chosen = as_plain(cells)
         if chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= self.n_cells)).any():
             raise InputError(f"cells must be whole numbers from 0 to {self.n_cells - 1}.")
         return self(self.adjoint(chosen[..., None] == np.arange(self.n_cells)))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geonb.arrays import in_space
+from geonb.arrays import as_plain, in_space
 from geonb.grids.grid import Grid
 
 
@@ -18,7 +18,7 @@ def as_ensemble(
     ensemble = xr.Dataset(coords={name: ("cell", values) for name, values in places.items()})
     for name, values in variables.items():
         about = {"units": (units or {}).get(name, ""), "property": name, "role": "value"}
-        ensemble[name] = ("realization", "cell"), np.asarray(values), about
+        ensemble[name] = ("realization", "cell"), as_plain(values), about
     if variables:
         ensemble["realization"] = np.arange(ensemble.sizes["realization"])
     return ensemble

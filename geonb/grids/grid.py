@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats, as_points
+from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats, as_plain, as_points
 from geonb.errors import InputError, warn
 from geonb.grids.corner_point import CornerPoint
 from geonb.grids.lattice import Lattice, make_lattice
@@ -71,7 +71,7 @@ class Grid:
                 f"{len(degenerate):,} of {len(volumes):,} cells are degenerate and now inactive; "
                 f"the first is cell {degenerate[0]}, with volume {volumes[degenerate[0]]:g}."
             )
-        columns = {str(name): np.array(values) for name, values in (cell_data or {}).items()}
+        columns = {str(name): as_plain(values).copy() for name, values in (cell_data or {}).items()}
         for name, values in columns.items():
             if values.shape[:1] != volumes.shape or values.dtype.kind not in "biuf":
                 raise InputError(

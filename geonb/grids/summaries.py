@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from geonb.arrays import FloatArray, IntArray
+from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.errors import check_choice
 from geonb.grids.grid import Grid
 
@@ -19,13 +19,13 @@ _PIECE = 2**23  # values in memory at a time
 
 def member(variable: xr.DataArray, position: int) -> FloatArray:
     """One realization over the cells. A variable without realizations is the same in all."""
-    return np.asarray(variable.isel(realization=position, missing_dims="ignore"), np.float64)
+    return as_floats(variable.isel(realization=position, missing_dims="ignore"), "a variable")
 
 
 def members(variable: xr.DataArray, cells: IntArray | slice) -> FloatArray:
     """``(realizations, cells)`` values."""
     part = variable.isel(cell=cells).transpose(..., "cell")
-    return np.atleast_2d(np.asarray(part, np.float64))
+    return np.atleast_2d(as_floats(part, "a variable"))
 
 
 def summarize(

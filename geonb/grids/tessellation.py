@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import BoolArray, FloatArray, IntArray, as_points
+from geonb.arrays import BoolArray, FloatArray, IntArray, as_plain, as_points
 from geonb.errors import InputError
 from geonb.grids.ragged import offsets_of, owners, reversing, spans, successors
 from geonb.grids.search import cross, tolerance
@@ -14,7 +14,7 @@ from geonb.jit import kernel
 
 
 def as_integers(values: ArrayLike, name: str) -> IntArray:
-    array = np.asarray(values)
+    array = as_plain(values)
     whole = array.dtype.kind in "iu" or (
         array.dtype.kind == "f" and np.all((np.abs(array) < 2.0**62) & (array == np.rint(array)))
     )

@@ -17,7 +17,7 @@ from geonb.flow.flood.observations import Observations
 from geonb.flow.flood.waterflood import QUANTITIES
 from geonb.io.tables.columns import locate_row, numeric_column, text_column
 from geonb.io.tables.reading import read_table
-from geonb.io.unit_names import FRACTIONS, PRESSURES, RATES, TIMES
+from geonb.io.unit_names import FRACTIONS, LENGTHS, PRESSURES, RATES, TIMES
 
 _COLUMNS = ("time", "well", "quantity", "value", "error", "unit")
 _SPELLINGS = {
@@ -119,7 +119,13 @@ def _unit(kind: str, written: str, given: float | str | None) -> float:
             "whichever it is."
         )
     size = _size(kind, (written or 1) if given is None else given)
-    own = _UNITS[kind].get("".join(written.casefold().split()), size)
+    folded = "".join(written.casefold().split())
+    own = _UNITS[kind].get(folded, size)
+    if kind == "pressure" and folded in LENGTHS and not 7e3 < size / LENGTHS[folded] < 13e3:
+        raise InputError(
+            f"the table has heads in {written}, not pressures. Give the weight of that much water "
+            f"as their unit: units={{'pressure': {9806.65 * LENGTHS[folded]:.6g}}}."
+        )
     if written != "-" and not math.isclose(own, size, rel_tol=1e-3):
         raise InputError(f"the table says {written!r}, but `units` says {given!r}. Mend one.")
     return size

@@ -17,6 +17,7 @@ from geonb.io.tables.reading import read_table
 from geonb.io.unit_names import GAUGE_PRESSURES, LENGTHS, PRESSURES, TIMES
 from geonb.welltest.transient import Transient
 
+_READINGS = PRESSURES | GAUGE_PRESSURES | LENGTHS
 _TIME_NAME = re.compile(r"(?i)^\W*(t|dt|Δt|hours?|days?)(\b|_)|time|elapsed")
 _PRESSURE_NAME = re.compile(r"(?i)^\W*(p|dp|Δp|pwf|pws|bhp|s)(\b|_)|press|head|drawdown|level")
 
@@ -41,7 +42,8 @@ def read_well_test(
     """Read a drawdown, or with a ``producing_time`` a build-up, from any table `read_table` reads.
 
     A unit is a constant such as ``units.hour`` or a name such as ``"psi"``, and can be left out
-    when the header states it. Heads stay in metres, for `fit_theis`. The other numbers are SI.
+    when the header states it. Heads stay in metres, and the result knows that it holds them.
+    The other numbers are SI.
     ``start`` is the time on the file's clock at which the rate changed. ``initial`` is the pressure
     then: by default the last reading up to ``start``, and 0 for a file that holds changes.
     ``time`` and ``pressure`` pick columns by name, or by number from 1.
@@ -66,8 +68,8 @@ def read_well_test(
         warn(f"{file}: {dropped:,} rows lack a time or a pressure, and were left out.")
     _check_order(table, time, clock, rows)
     times = clock[rows] * _unit(table, time, time_unit, "time_unit", TIMES) - start
-    sizes = PRESSURES | GAUGE_PRESSURES | LENGTHS
-    pressures = readings[rows] * _unit(table, pressure, pressure_unit, "pressure_unit", sizes)
+    size = _unit(table, pressure, pressure_unit, "pressure_unit", _READINGS)
+    pressures = readings[rows] * size
     after = times > 1e-12 * abs(start)
     if after.sum() < 3:
         raise InputError(
@@ -82,7 +84,10 @@ def read_well_test(
             "such as 2000 * units.psi, or initial=0 if the file holds changes of pressure."
         )
     level = pressures[before - 1] if initial is None else initial
-    return Transient(times[after], _changes(pressures[after], level, file), producing_time)
+    changes = _changes(pressures[after], level, file)
+    return Transient(
+        times[after], changes, producing_time, *_quantity(table, pressure, pressure_unit, size)
+    )
 
 
 def _pick_columns(
@@ -118,24 +123,44 @@ def _unit(
     table: pd.DataFrame, label: str, given: float | str | None, key: str, sizes: Mapping[str, float]
 ) -> float:
     """The size in SI of a column's unit. The header's is used if none is given."""
-    named = {_last_word(label), _last_word(f"in {table.attrs['units'].get(label, '')}")} & set(
-        sizes
-    )
-    stated = min(named) if len({sizes[name] for name in named}) == 1 else None
-    file = table.attrs["file"]
+    stated, file = _stated(table, label, sizes), table.attrs["file"]
     if given is None:
         if stated is None:
             raise InputError(f"{file} does not state one known unit for {label!r}. Give `{key}`.")
         return sizes[stated]
+    name = None
     if isinstance(given, str):
         if given.casefold() not in sizes:
             raise InputError(f"{key} cannot be {given!r}. {suggestion(given, sizes)}")
-        given = sizes[given.casefold()]
+        name, given = given.casefold(), sizes[given.casefold()]
     check_positive(key, given)
     # A head is turned into a pressure by giving the weight of its column of water.
-    if stated and stated not in LENGTHS and not math.isclose(given, sizes[stated], rel_tol=1e-3):
-        warn(f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed.")
+    if stated and not (stated in LENGTHS and name is None and given > 1):
+        same_kind = name is None or (name in LENGTHS) == (stated in LENGTHS)
+        if not (same_kind and math.isclose(given, sizes[stated], rel_tol=1e-3)):
+            warn(f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed.")
     return given
+
+
+def _stated(table: pd.DataFrame, label: str, sizes: Mapping[str, float]) -> str | None:
+    unit = table.attrs["units"].get(label, "")
+    named = {_last_word(label), _last_word(f"in {unit}")} & set(sizes)
+    return min(named) if len({(sizes[name], name in LENGTHS) for name in named}) == 1 else None
+
+
+def _quantity(
+    table: pd.DataFrame, label: str, given: float | str | None, size: float
+) -> tuple[str | None, float | None]:
+    """A `Transient`'s unit and weight. Size alone cannot tell, as a metre and a pascal are 1."""
+    name = given.casefold() if isinstance(given, str) else _stated(table, label, _READINGS)
+    if name and name not in LENGTHS:
+        return "Pa", None
+    if size > 1:  # a pressure's unit, or the weight of a column of water or brine
+        length = LENGTHS[name] if name else 1 if 9500 < size < 12500 else None
+        return "Pa", size / length if length else None
+    if name or size < 1 or re.search("(?i)head|level", label):
+        return "m", None
+    return None, None
 
 
 def _last_word(text: str) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geonb.errors import InputError
 from geonb.files import refuse_existing, replacing
+from geonb.io import write_table
 
 FORMAT_VERSION = 1
 FILES = ("validation.json", "validation.csv", "validation_wells.csv")
@@ -84,8 +85,7 @@ class Validation:
         for path in paths:
             refuse_existing(path, overwrite)
         for path, table in (samples, self.samples), (wells, self.wells):
-            with replacing(path) as draft:
-                table.to_csv(draft, index=False)
+            write_table(table, path)
         table = self.samples.to_dict("list")
         with replacing(whole) as draft:
             keys = {"format_version": FORMAT_VERSION, "notes": list(self.notes), "samples": table}

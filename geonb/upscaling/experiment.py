@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from geonb.arrays import BoolArray, FloatArray, IntArray, as_floats
+from geonb.arrays import BoolArray, FloatArray, IntArray, along_axes, as_floats
 from geonb.upscaling.power import log_power_means
 from geonb.upscaling.solver.pressure import upscale_diagonal
 
@@ -51,7 +51,7 @@ class Experiment:
         """
         flow = np.log(upscale_diagonal(k, spacing, boundary, face_mean, tolerance=1e-4))
         dim = flow.shape[-1]
-        flow, logs = flow.reshape(-1, dim), np.log(as_floats(k, "k"))
+        flow, logs = flow.reshape(-1, dim), np.log(as_floats(along_axes(k), "k"))
         offsets = np.arange(len(flow) + 1) * (logs.size // len(flow))
         curves = log_power_means(logs.ravel(), offsets, KNOTS[None])
         size = as_floats(spacing, "spacing") * logs.shape[-dim:]

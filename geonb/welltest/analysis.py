@@ -32,6 +32,7 @@ def semilog_line(
 
     Warns if wellbore storage or a boundary appears to act there.
     """
+    transient = transient.as_pressures()
     inside = _select(transient, window)
     x = np.log(transient.equivalent_times[inside])
     slope, intercept = map(float, np.polyfit(x, transient.changes[inside], 1))
@@ -62,6 +63,7 @@ def interpret(
     The derivative is averaged in at most ``count`` equal spans of log time; ``None`` keeps every
     sample. Warns if wellbore storage or a boundary appears to act in the window.
     """
+    transient = transient.as_pressures()
     inside = _select(transient, window)
     derivative = transient.derivative(smoothing)
     times, levels = transient.times[inside], derivative[inside]

@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from geonb import units
-from geonb.arrays import FloatArray
+from geonb.arrays import FloatArray, as_floats
 from geonb.errors import InputError, check_choice
 from geonb.grids import Grid
-from geonb.welltest.conditions import as_permeabilities
+from geonb.welltest.conditions import MOST_PERMEABLE, as_permeabilities
 from geonb.welltest.observed import RadialProfile, WellTest
 from geonb.welltest.oliver import coats_radii
 from geonb.welltest.rings import CIRCLE, Ellipse, ring_areas, room_around, well_center
@@ -80,9 +80,11 @@ def ring_permeability(
 
 def as_fields(grid: Grid, permeability: ArrayLike, name: str = "permeability") -> FloatArray:
     """``(cells,)`` or ``(realizations, cells)`` in m². An ensemble's variable may be in mD."""
-    if getattr(permeability, "attrs", {}).get("units") == "mD":
-        permeability = np.asarray(permeability) * units.mD
-    fields = as_permeabilities(permeability, name)
+    fields = as_floats(permeability, name)
+    # xarray keeps the attribute when a variable is multiplied by units.mD.
+    if getattr(permeability, "attrs", {}).get("units") == "mD" and (fields > MOST_PERMEABLE).any():
+        fields = fields * units.mD
+    fields = as_permeabilities(fields, name)
     if fields.ndim not in (1, 2) or fields.shape[-1] != grid.n_cells:
         raise InputError(
             f"{name} must have shape ({grid.n_cells},) or (realizations, {grid.n_cells}), in the "

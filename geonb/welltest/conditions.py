@@ -14,7 +14,7 @@ _CEILINGS = {
     "porosity": (1.0, "0.25"),
     "compressibility": (1e-3, "4.2e-6 / units.psi"),
 }
-_MOST_PERMEABLE = 1e-5  # m², a hundred times clean gravel
+MOST_PERMEABLE = 1e-5  # m², a hundred times clean gravel
 
 
 def as_permeabilities(values: ArrayLike, name: str) -> FloatArray:
@@ -22,7 +22,7 @@ def as_permeabilities(values: ArrayLike, name: str) -> FloatArray:
     array = as_floats(values, name)
     if len(faulty := array[~(np.isfinite(array) & (array > 0))]):
         raise InputError(f"{name} must be positive and finite, but one value is {faulty[0]:g}.")
-    if array.size and (typical := np.median(array)) > _MOST_PERMEABLE:
+    if array.size and (typical := np.median(array)) > MOST_PERMEABLE:
         raise InputError(
             f"{name} is around {typical:.3g}, but it must be in m². Write it as 20 * units.mD."
         )
@@ -59,9 +59,10 @@ class Conditions:
     def permeability(self, derivative: ArrayLike) -> FloatArray:
         """The instantaneous permeability ``q B μ / (4π h dΔp/dln t)`` (Sagar 1993, eq. 2.22)."""
         flow = self.reservoir_rate * self.viscosity / (4 * np.pi * self.thickness)
-        return flow / np.asarray(derivative, dtype=np.float64)
+        return flow / as_floats(derivative, "derivative")
 
     def diffusion_length(self, permeability: ArrayLike, times: ArrayLike) -> FloatArray:
         """``sqrt(k t / (φ μ c))``, of which every radius of investigation is a multiple."""
         storage = self.porosity * self.viscosity * self.compressibility
-        return np.asarray(np.sqrt(np.multiply(permeability, times) / storage))
+        product = as_floats(permeability, "permeability") * as_floats(times, "times")
+        return np.asarray(np.sqrt(product / storage))

@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import k0, k1
 
-from geonb.arrays import FloatArray
+from geonb.arrays import FloatArray, as_floats
 
 OUTER_REACH = 2.34  # diffusion lengths, within which lies 99% of the kernel
 
 
 def oliver_kernel(z: ArrayLike) -> FloatArray:
     """``z³/2 · exp(−z²/2) · (K0 + K1)(z²/2)`` at ``z`` diffusion lengths (Sagar 1993, eq. 2.25)."""
-    x = np.maximum(np.square(z) / 2, 1e-300)
-    return np.asarray(np.multiply(z, x * np.exp(-x) * (k0(x) + k1(x))))
+    lengths = as_floats(z, "z")
+    x = np.maximum(lengths**2 / 2, 1e-300)
+    return np.asarray(lengths * x * np.exp(-x) * (k0(x) + k1(x)))
 
 
 def weight_within(z: ArrayLike) -> FloatArray:
@@ -21,7 +22,7 @@ def weight_within(z: ArrayLike) -> FloatArray:
     >>> float((weight_within(2.34) - weight_within(0.12)).round(3))
     0.983
     """
-    x = np.maximum(np.square(z) / 2, 1e-300)
+    x = np.maximum(as_floats(z, "z") ** 2 / 2, 1e-300)
     return np.asarray(1 - x * np.exp(-x) * k1(x))
 
 

@@ -9,15 +9,15 @@ from scipy.optimize import minimize_scalar
 from scipy.special import exp1
 
 from geonb.arrays import FloatArray, as_floats
-from geonb.errors import InputError, check_positive
-from geonb.welltest.transient import Transient
+from geonb.errors import InputError, check_positive, warn
+from geonb.welltest.transient import FRESH_WATER, Transient
 
 
 @dataclass(frozen=True)
 class TheisFit:
     """From heads in metres: transmissivity in m²/s, storativity, and the misfit in metres.
 
-    From pressures in Pa the first two are ``k h / μ`` and ``φ c h``.
+    From pressures in Pa, with no ``weight`` of water, the first two are ``k h / μ`` and ``φ c h``.
     """
 
     transmissivity: float
@@ -48,7 +48,7 @@ def fit_theis(observations: Sequence[tuple[float, Transient]], rate: float) -> T
         raise InputError("observations must be a list of (distance, transient) pairs.")
     for distance, _ in observations:
         check_positive("distance", distance)
-    changes = np.concatenate([each.changes for _, each in observations])
+    changes = _heads_if_known([each for _, each in observations])
 
     def fit(log_diffusivity: float) -> tuple[float, float]:
         """The amplitude is linear, which leaves a search along one axis."""
@@ -74,6 +74,22 @@ def fit_theis(observations: Sequence[tuple[float, Transient]], rate: float) -> T
     misfit, amplitude = fit(found)
     transmissivity = rate / (4 * np.pi * amplitude)
     return TheisFit(transmissivity, float(transmissivity / np.exp(found)), rate, misfit)
+
+
+def _heads_if_known(transients: list[Transient]) -> FloatArray:
+    pressures = [each.unit == "Pa" and each.weight is None for each in transients]
+    if any(pressures) and any(each.unit == "m" or each.weight for each in transients):
+        raise InputError(
+            "observations mix heads and pressures. Give the pressures the water's `weight`, as in "
+            f"dataclasses.replace(transient, weight={FRESH_WATER})."
+        )
+    if any(pressures):
+        warn(
+            "These are pressures, so the fit gives k h / μ and φ c h, not a transmissivity in m²/s "
+            f"and a storativity. For those, multiply both by water's weight, {FRESH_WATER} Pa/m."
+        )
+    weights = [each.weight if each.unit == "Pa" and each.weight else 1 for each in transients]
+    return np.concatenate([e.changes / w for e, w in zip(transients, weights, strict=True)])
 
 
 def _well_function(delay: float, times: FloatArray, producing_time: float | None) -> FloatArray:

@@ -1,14 +1,15 @@
 """A series of pressure changes, and its logarithmic derivative."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, as_floats, as_values
-from geonb.errors import InputError, check_positive
+from geonb.errors import InputError, check_choice, check_positive
 
 SMOOTHING = 0.2
+FRESH_WATER = 9806.65  # Pa for each metre of head
 
 
 def as_increasing(values: ArrayLike, name: str, least: int = 1) -> FloatArray:
@@ -59,16 +60,41 @@ class Transient:
     """How far the pressure has moved, counted positive, at ``times`` since the rate changed.
 
     It is a drawdown, or with a ``producing_time`` the build-up after flowing for that long.
-    Times are in seconds and ``changes`` in Pa; `fit_theis` also takes heads in metres.
+
+    Parameters
+    ----------
+    times : (n,)
+        In s, rising.
+    changes : (n,)
+        In ``unit``.
+    producing_time
+        In s.
+    unit
+        "Pa" for pressures, or "m" for heads. Without one, the changes are taken to be what each
+        function asks for: Pa, or for `fit_theis` either.
+    weight
+        The water's, in Pa/m, which turns heads into pressures and back. Heads without one are of
+        fresh water.
     """
 
     times: FloatArray
     changes: FloatArray
     producing_time: float | None
+    unit: str | None
+    weight: float | None
 
     def __init__(
-        self, times: ArrayLike, changes: ArrayLike, producing_time: float | None = None
+        self,
+        times: ArrayLike,
+        changes: ArrayLike,
+        producing_time: float | None = None,
+        unit: str | None = None,
+        weight: float | None = None,
     ) -> None:
+        if unit is not None:
+            check_choice("unit", unit, ("Pa", "m"))
+        if weight is not None:
+            check_positive("weight", weight, "Pa/m")
         times = as_increasing(times, "times", least=3)
         changes = as_values(changes, len(times), "changes").copy()
         if np.isnan(changes).any():
@@ -78,6 +104,15 @@ class Transient:
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "changes", changes)
         object.__setattr__(self, "producing_time", producing_time)
+        object.__setattr__(self, "unit", unit)
+        object.__setattr__(self, "weight", weight)
+
+    def as_pressures(self) -> "Transient":
+        """The same series in Pa, if it holds heads."""
+        if self.unit != "m":
+            return self
+        weight = self.weight or FRESH_WATER
+        return replace(self, changes=self.changes * weight, unit="Pa", weight=weight)
 
     @property
     def equivalent_times(self) -> FloatArray:

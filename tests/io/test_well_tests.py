@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import exp1
 
-from geonb import GeonbWarning, InputError, units
-from geonb.io import read_well_test
+from geonb import GeonbWarning, InputError, units, welltest
+from geonb.io import read_production, read_well_test
 
 pytestmark = pytest.mark.filterwarnings("error::geonb.GeonbWarning")
 
@@ -111,3 +112,38 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, damage, data):
     with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
         transient = read_well_test(path)
         assert np.isfinite([transient.times, transient.changes]).all()
+
+
+@pytest.mark.parametrize(
+    ("unit", "size", "given"),
+    [("m", 1, None), ("ft", 0.3048, None), ("m", 1, units.m), ("m", 1, 9806.65), ("?", 1, "m")],
+)
+def test_heads_give_the_conductivity_and_the_transmissivity(read, unit, size, given):
+    """T = 1e-3 m²/s in 10 m, so K = 1e-4 m/s."""
+    times = np.geomspace(600, 3e4, 30)
+    drawdown = 0.01 / (4 * np.pi * 1e-3) * exp1(0.1**2 * 1e-4 / (4e-3 * times))
+    table = pd.DataFrame({"time (s)": times, f"drawdown ({unit})": drawdown / size})
+    transient = read(table.to_csv(index=False), None, given, initial=0)
+    conditions = welltest.Conditions(0.01, 10, 0.25, 1e-3, 1e-5 / 9806.65 / 0.25, 0.1)
+    k = 1e-4 * 1e-3 / 9806.65
+    assert welltest.semilog_line(transient, conditions).permeability / k == pytest.approx(1, 1e-3)
+    assert welltest.interpret(transient, conditions).permeabilities / k == pytest.approx(1, 1e-3)
+    fit = welltest.fit_theis([(0.1, transient)], 0.01)
+    assert (fit.transmissivity, fit.storativity) == pytest.approx((1e-3, 1e-4), rel=1e-3)
+
+    pressures = welltest.Transient(times, drawdown * 9806.65, unit="Pa")
+    with pytest.warns(GeonbWarning, match="not a transmissivity"):
+        fit = welltest.fit_theis([(0.1, pressures)], 0.01)
+    assert fit.transmissivity == pytest.approx(k * 10 / 1e-3, rel=1e-3)
+    with pytest.raises(InputError, match="mix heads and pressures"):
+        welltest.fit_theis([(0.1, pressures), (0.1, transient)], 0.01)
+
+
+def test_a_head_is_not_taken_for_a_pressure_of_the_same_size(read):
+    with pytest.warns(GeonbWarning, match="in m, but `pressure_unit` says otherwise"):
+        read(CLEAN.replace("bar", "m"), None, "Pa")
+    heads = pd.DataFrame({"time (d)": [1], "well": "A", "quantity": "BHP [m]", "value": 20.0})
+    with pytest.raises(InputError, match="heads in m"):
+        read_production(heads, {"pressure": "bar"}, errors={"pressure": 1})
+    found = read_production(heads, {"pressure": 9806.65}, errors={"pressure": 1})
+    assert found.values == pytest.approx([196133])

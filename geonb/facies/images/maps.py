@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import FloatArray, IntArray, as_floats
+from geonb.arrays import FloatArray, IntArray, along_axes, as_floats
 from geonb.errors import InputError
 from geonb.facies.rule import MAX_LINES, TruncationRule
 from geonb.fields.moving_average import MovingAverage
@@ -95,7 +95,7 @@ class ImageMatch:
 
 def as_image(image: ArrayLike) -> tuple[FloatArray, tuple[int, ...]]:
     """A checked ``(nx, ny)`` image, NaN where unknown, and the facies codes in it."""
-    array = as_floats(image, "image")
+    array = as_floats(along_axes(image), "image")
     if array.ndim != 2:
         raise InputError(
             f"image must have shape (nx, ny), not {array.shape}. Of a 3-D one, take a slice such "

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import FloatArray, IntArray, as_floats, as_points, in_space
+from geonb.arrays import FloatArray, IntArray, as_floats, as_plain, as_points, in_space
 from geonb.errors import InputError, check_count
 from geonb.fields.blocks import kernels
 from geonb.geostat.covariance import pack
@@ -155,7 +155,7 @@ class BlockCovariance:
 
 def as_cells(grid: Grid, cells: ArrayLike) -> IntArray:
     """Distinct cell indices, from a list of them or from one flag a cell."""
-    chosen = np.asarray(cells)
+    chosen = as_plain(cells)
     if chosen.dtype == bool and chosen.shape == (grid.n_cells,):
         return np.flatnonzero(chosen)
     chosen = np.atleast_1d(as_integers(chosen, "cells"))

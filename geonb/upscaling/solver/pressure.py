@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import FloatArray, as_floats
+from geonb.arrays import FloatArray, along_axes, as_floats
 from geonb.errors import InputError, check_choice
 from geonb.jit import in_slices, kernel
 from geonb.limits import check_limit
@@ -117,7 +117,7 @@ def _checked_spacing(spacing: ArrayLike) -> FloatArray:
 
 
 def _checked_permeability(k: ArrayLike, dim: int) -> FloatArray:
-    values = as_floats(k, "k")
+    values = as_floats(along_axes(k), "k")
     if values.ndim < dim or 0 in values.shape[-dim:]:
         raise InputError(
             f"With {dim} spacings, k must end in {dim} axes of at least one voxel, "

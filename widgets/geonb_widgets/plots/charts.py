@@ -101,7 +101,10 @@ def crossplot(
     named = values if isinstance(values, Mapping) else {"": values}
     pooled = np.concatenate([_known(sample, log) for sample in (reference, *named.values())])
     ends = [pooled.min(), pooled.max()] if len(pooled) else [1.0, 1.0]
-    points = {name: (np.ravel(reference), np.ravel(sample)) for name, sample in named.items()}
+    points = {
+        name: (_drawable(reference, log).ravel(), _drawable(sample, log).ravel())
+        for name, sample in named.items()
+    }
     return beside_diagonal(points, ends, x=x, y=y, title=title, log=log)
 
 

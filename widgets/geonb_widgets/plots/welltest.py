@@ -45,6 +45,7 @@ def diagnostic(
     """
     second = _size("time_unit", time_unit, _TIMES)
     pascal = _size("pressure_unit", pressure_unit, _PRESSURES)
+    transient = transient.as_pressures()
     times = transient.times / second
     series = {"Change": transient.changes, "Derivative": transient.derivative(smoothing)}
     # A gauge may log a million readings, of which a screen shows a few hundred.
