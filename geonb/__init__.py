@@ -42,6 +42,7 @@ if TYPE_CHECKING:
         Study,
         Wells,
         Zone,
+        history_match,
         open_run,
         simulate,
     )
@@ -79,6 +80,7 @@ __all__ = [
     "experimental_variogram",
     "export",
     "fit_variogram",
+    "history_match",
     "krige",
     "normal_scores",
     "open_run",

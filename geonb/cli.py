@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from geonb.errors import GeonbWarning, InputError
+from geonb.errors import GeonbWarning, InputError, SimulationError
 from geonb.reports import ClaimFailed, NotebookFailed
 
 app = typer.Typer(
@@ -30,6 +30,10 @@ Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Whe
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing result.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")]
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on.")
+]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="On loopback; 0 takes a free one.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the address.")]
 
@@ -72,21 +76,47 @@ def demo(
 
 @app.command()
 def run(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")],
+    study: StudyFile,
     output: Output,
     no_report: NoReport = False,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on.")
-    ] = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a study, and write its report. An interrupted run resumes."""
+    _run(study, output, no_report, scheduler, overwrite, matched=False)
+
+
+@app.command()
+def match(
+    study: StudyFile,
+    output: Output,
+    no_report: NoReport = False,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Match a study's rock to heads or production, through the model of its [match] table.
+
+    An interrupted match resumes.
+    """
+    _run(study, output, no_report, scheduler, overwrite, matched=True)
+
+
+def _run(
+    study: Path,
+    output: Path,
+    no_report: bool,
+    scheduler: str | None,
+    overwrite: bool,
+    matched: bool,
+) -> None:
     from geonb.study import Study
-    from geonb.study.run import STORE, run_study
+    from geonb.study.run import STORE, open_run, run_study
 
     loaded = Study.load(study)
     with _executor(scheduler) as executor:
-        run_study(loaded, output, executor, overwrite, report=not no_report)
+        run_study(loaded, output, executor, overwrite, not no_report, matched)
+    if matched and (record := open_run(output).match):
+        print(record.summary().to_string(index=False, float_format="{:.3g}".format))
     print(f"Ensemble: {(output / STORE).absolute()}", flush=True)
     if not no_report:
         from geonb.reports import write_report
@@ -205,6 +235,6 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
-    except (ClaimFailed, NotebookFailed) as error:
+    except (ClaimFailed, NotebookFailed, SimulationError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)

@@ -20,6 +20,7 @@ LIMITS = {
     "levels of INCLUDE": 32,
     "included files": 10_000,
     "zones": 500,
+    "observations": 100_000,
 }
 
 

@@ -12,6 +12,7 @@ from geonb.arrays import FloatArray, IntArray, as_floats
 from geonb.errors import InputError, check_number
 
 _AT_ONCE = 2**20  # entries of the gain
+_NEAREST = 4
 _SURE = 9  # a squared correlation of so many times chance's is half believed, wherever it lies
 
 Taper = FloatArray | Callable[[slice], FloatArray]
@@ -58,7 +59,11 @@ def learned_taper(ensemble: FloatArray, predicted: FloatArray, points: FloatArra
         squares = (predicted[:, some].T @ ensemble) ** 2
         squares = squares.reshape(len(squares), -1, len(points))
         peaks = points[squares.max(axis=1).argmax(axis=1)]
-        share, ring = np.modf(2 * np.log2(1 + 2 * cdist(peaks, points)))
+        distances = cdist(peaks, points)
+        # Rings widen outward, from a first that is narrow where the points are dense.
+        few = min(_NEAREST, len(points) - 1)
+        first = (2 * np.partition(distances, few)[:, few, None]).clip(1e-9, 0.5)
+        share, ring = np.modf(2 * np.log2(1 + distances / first))
         rings = ring.astype(np.int64)
         rings += (rings.max() + 2) * np.arange(len(rings))[:, None]
 

@@ -11,17 +11,22 @@
    ``medium`` is the rock as a calibration sees it. ``cells`` names the results.
 7. ``simulation`` is the public face of all that, and ``running`` repeats it into ``storage/``.
 8. ``run`` opens the result; ``audit`` and ``diagnostics`` say how far to trust it.
+
+``match/`` adjusts the realizations of step 5 until the user's own model reproduces observations.
 """
 
 from geonb import old_paths
 from geonb.grids.summaries import layer_means
 from geonb.study.audit import Audit
 from geonb.study.demo import demo_study, write_demo
+from geonb.study.match.matching import history_match
+from geonb.study.match.record import MatchRecord
 from geonb.study.run import Run, open_run
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
 from geonb.study.stated.holes import Collars, Surveys
 from geonb.study.stated.maps import Map
+from geonb.study.stated.match import Matching
 from geonb.study.stated.rock import Drift, Facies, Property, Sampling, Statistics
 from geonb.study.stated.study import Study
 from geonb.study.stated.text import rule_text, variogram_text
@@ -34,6 +39,8 @@ __all__ = [
     "Drift",
     "Facies",
     "Map",
+    "MatchRecord",
+    "Matching",
     "Property",
     "Run",
     "Sampling",
@@ -44,6 +51,7 @@ __all__ = [
     "Wells",
     "Zone",
     "demo_study",
+    "history_match",
     "layer_means",
     "open_run",
     "rule_text",

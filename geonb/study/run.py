@@ -13,6 +13,9 @@ from geonb.errors import GeonbWarning, check_choice
 from geonb.files import refuse_existing, replacing
 from geonb.grids import Grid
 from geonb.study.audit import Audit
+from geonb.study.match.matched import as_stored
+from geonb.study.match.matching import Problem
+from geonb.study.match.record import MatchRecord, unpack_record
 from geonb.study.running import simulate
 from geonb.study.simulation import Simulation
 from geonb.study.stated.study import Study
@@ -21,6 +24,7 @@ from geonb.study.storage.store import (
     INPUTS,
     Arrays,
     check_free,
+    damaged_parts,
     open_ensemble,
     partial_path,
     read_inputs,
@@ -77,9 +81,14 @@ class Run:
 
     @cached_property
     def simulation(self) -> Simulation:
-        """Gives the point field behind each realization, and further realizations."""
+        """Gives the point field behind each realization; if not matched, also further ones."""
         with warnings.catch_warnings(action="ignore", category=GeonbWarning):  # all given before
-            return Simulation(self.study, self.calibrations)
+            return as_stored(Simulation(self.study, self.calibrations), self._inputs)
+
+    @cached_property
+    def match(self) -> MatchRecord | None:
+        """The observations, predictions and misfits of a matched run; None for any other."""
+        return unpack_record(self._inputs)
 
     def audit(
         self, cells: int = 96, number: int = 0, name: str | None = None, voxels: int | None = None
@@ -108,12 +117,13 @@ def run_study(
     executor: Executor | None = None,
     overwrite: bool = False,
     report: bool = False,
+    matched: bool = False,
 ) -> None:
     """Write the store, ``grid.vtu`` and ``fitted.toml``, the study with nothing left out.
 
     If this study's store is there and a file is not, only that is written. With ``report``,
     report.html counts as such a file, and is left for the caller to write. A grid.vtu that
-    is the study's own grid file stays as it is.
+    is the study's own grid file stays as it is. If ``matched``, the study's ``[match]`` is run.
     """
     store = folder / STORE
     mesh, fitted, page = (folder / name for name in ("grid.vtu", "fitted.toml", "report.html"))
@@ -121,16 +131,25 @@ def run_study(
     is_input = source and mesh.exists() and Path(source).exists() and mesh.samefile(source)
     results = [fitted, page] if is_input else [mesh, fitted, page]
     lacking = not all(path.exists() for path in [mesh, fitted] + [page] * report)
-    if store.exists() and lacking and not overwrite:
-        simulation = Simulation(study)
-        fingerprint = inputs.fingerprint(simulation.study, simulation.samples)
-        if open_ensemble(store).attrs.get("fingerprint") != fingerprint:
-            refuse_existing(store, overwrite)
-    else:
+    damaged = not overwrite and bool(damaged_parts(store))
+    finished = store.exists() and lacking and not (overwrite or damaged)
+    if not (finished or damaged):
         check_free(store, overwrite)
         for path in results:
             refuse_existing(path, overwrite)
-        simulate(simulation := Simulation(study), store, executor, overwrite)
+    problem = Problem(study, executor=executor) if matched else None
+    simulation = problem.prior if problem else Simulation(study)
+    if finished and problem:
+        problem.take_up(store)
+    elif finished:
+        fingerprint = inputs.fingerprint(simulation.study, simulation.samples)
+        if open_ensemble(store).attrs.get("fingerprint") != fingerprint:
+            refuse_existing(store, overwrite)
+    elif problem:
+        problem.solve(store, overwrite)
+    else:
+        simulate(simulation, store, executor, overwrite)
+    if not (finished or damaged):
         for path in results:  # they told of the ensemble that was replaced
             path.unlink(missing_ok=True)
     if not fitted.exists():

@@ -19,6 +19,7 @@ from geonb.limits import check_limit
 from geonb.study.stated.grid import GridKeys
 from geonb.study.stated.keys import Table, Unstated, check_types, declared, key, plain, read_keys
 from geonb.study.stated.maps import Map
+from geonb.study.stated.match import Matching
 from geonb.study.stated.rock import Facies, Property, Sampling, Statistics
 from geonb.study.stated.text import FORMAT_VERSION, as_text, parse
 from geonb.study.stated.wells import Wells, as_tables, frames_to_files
@@ -60,6 +61,7 @@ class Study:
     vertical: str = Unstated("elevation")
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     sampling: Sampling = field(default_factory=Sampling)
+    match: Matching | None = None
 
     def __post_init__(self) -> None:
         check_types(self)
