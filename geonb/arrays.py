@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from geonb.errors import InputError
 
 FloatArray = NDArray[np.float64]
+Float32Array = NDArray[np.float32]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 

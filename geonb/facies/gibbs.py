@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geonb.arrays import FloatArray, IntArray
+from geonb.arrays import Float32Array, FloatArray, IntArray
 from geonb.errors import InputError
 from geonb.facies.gibbs_kernels import sweep
 from geonb.facies.rule import TruncationRule
@@ -14,6 +14,10 @@ from geonb.fields.streams import Seed, generator
 from geonb.geostat.models import Variogram
 
 _TRIAL_POINTS = 2**14
+_LOOKS = 20  # at a whole chain, to see whether it has forgotten its past
+_GROUP = 1024  # sites, which are enough to judge by
+# How much further a chain may move in a long time than in a short: overall, and in any group.
+_DRIFT, _LOCAL_DRIFT = 1.05, 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +60,20 @@ class GibbsSampler:
         start = _feasible(self.rule, self.facies, offsets)
         return replace(self, offsets=np.ascontiguousarray(offsets), start=start)
 
-    def draw(self, seed: Seed, sweeps: int) -> FloatArray:
-        """The state of a new chain after ``sweeps`` passes over all sites."""
+    def draw(self, seed: Seed, sweeps: int, stop_early: bool = False) -> FloatArray:
+        """The state of a new chain after ``sweeps`` passes over all sites.
+
+        With ``stop_early`` it ends after a quarter of those or more, once a twentieth are seen to
+        take it as far as any number. The chain is chaotic: a stored run needs every digit of the
+        sums here, in `sweep` and in `sparse_precision` to stay as it is.
+        """
         rng, values = generator(seed), self.start.copy()
         fields, count = len(self.pointers), len(self.facies)
         whitened = np.zeros((fields, count))
         for field in range(fields):
             repeated = np.repeat(values[field], np.diff(self.pointers[field]))
             whitened[field] = np.bincount(self.rows[field], self.entries[field] * repeated, count)
+        gap, states = max(sweeps // _LOOKS, 10), []
         for number in range(sweeps):
             # Turned axes reach the regions of a facies that meet only at a corner, or not at all.
             angle = rng.random() * math.pi if fields == 2 and number % 8 == 7 else 0.0
@@ -74,7 +84,24 @@ class GibbsSampler:
                 self.rule.table, self.facies, angle, plain, rng.random((count, fields)),
                 values, whitened,
             )  # fmt: skip
+            if stop_early and count >= 2 * _GROUP and number % gap == gap - 1:
+                states.append(values[:fields].astype(np.float32))
+                if len(states) >= _LOOKS // 4 and _has_mixed(states):
+                    break
         return values
+
+
+def _has_mixed(states: list[Float32Array]) -> bool:
+    """Whether evenly spaced states differ from their next as much as from those far later."""
+    starts = np.arange(states[0].shape[1] // _GROUP) * _GROUP
+
+    def moved(lag: int) -> FloatArray:
+        pairs = zip(states, states[lag:], strict=False)
+        squares = sum((early - late) ** 2 for early, late in pairs) / (len(states) - lag)
+        return np.add.reduceat(squares, starts, axis=1, dtype=np.float64)
+
+    near, far = moved(1), moved(2 * len(states) // 3)
+    return bool((far.sum(1) < _DRIFT * near.sum(1)).all() and (far < _LOCAL_DRIFT * near).all())
 
 
 def _feasible(rule: TruncationRule, facies: IntArray, offsets: FloatArray) -> FloatArray:

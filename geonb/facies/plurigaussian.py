@@ -11,7 +11,7 @@ from geonb.facies.gibbs import GibbsSampler
 from geonb.facies.rule import TruncationRule
 from geonb.fields.conditioning import Conditioning, is_smooth
 from geonb.fields.shifted import Latent
-from geonb.fields.streams import Seed, substream
+from geonb.fields.streams import EDITION, Seed, substream
 from geonb.fields.turning_bands import ConditionedField, GaussianField
 from geonb.geostat.models import Variogram
 from geonb.geostat.samples import distinct_places
@@ -101,17 +101,17 @@ class Plurigaussian:
         sampler = wells.sampler.moved(offsets[wells.rows])
         return replace(self, _wells=replace(wells, sampler=sampler))
 
-    def realize(self, seed: Seed = 0, waves: int = 1000) -> "FaciesField":
-        """One realization. Each runs a Gibbs chain of its own."""
+    def realize(self, seed: Seed = 0, waves: int = 1000, edition: int = EDITION) -> "FaciesField":
+        """One realization. Each runs a Gibbs chain of its own. See `GaussianField`."""
         wells = self._wells
         models = [plan.models[0] for plan in wells.plans] if wells else self._models
         free = tuple(
-            GaussianField(model, substream(seed, "latent", number), waves)
+            GaussianField(model, substream(seed, "latent", number), waves, edition)
             for number, model in enumerate(models)
         )
         if wells is None:
             return FaciesField(self.rule, free)
-        latent = wells.sampler.draw(substream(seed, "gibbs"), wells.sweeps)
+        latent = wells.sampler.draw(substream(seed, "gibbs"), wells.sweeps, stop_early=edition > 1)
         fields = (
             ConditionedField(field, *plan.krige((values - field(wells.points))[:, None]))
             for field, plan, values in zip(free, wells.plans, latent, strict=False)

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import FloatArray, as_points, in_space
+from geonb.arrays import Float32Array, FloatArray, as_points, in_space
 from geonb.errors import warn
 from geonb.fields.patch_kernels import blend_patches, solve_patches
 from geonb.fields.patches import Patches, build_patches
 from geonb.fields.single_precision import UNUSED, lay_out
-from geonb.fields.wave_kernels import Float32Array
 from geonb.geostat.covariance import pack
 from geonb.geostat.models import Matern, Variogram
 from geonb.jit import in_slices
@@ -117,6 +116,14 @@ class KrigedResidual:
         plan = self.conditioning
         model = plan.models[self.factor]
         return lay_out(pack(model, len(plan.metric)), plan.sites, self.weights, model.sill)
+
+    def at_home(self) -> tuple[FloatArray, FloatArray]:
+        """The ``(n, 3)`` sites, and each one's weight in the patch that ranks it highest."""
+        plan, members = self.conditioning, self.conditioning.patches.members
+        first = np.full(members.max(initial=-1) + 1, members.size)
+        np.minimum.at(first, members.T.ravel(), np.arange(members.size))
+        rank, patch = np.divmod(first[first < members.size], len(members))
+        return plan.sites[patch, :, rank], self.weights[patch, rank]
 
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
         plan, patches = self.conditioning, self.conditioning.patches

@@ -11,7 +11,7 @@ from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, warn
 from geonb.fields.conditioning import Conditioning
 from geonb.fields.shifted import Latent
-from geonb.fields.streams import Seed, substream
+from geonb.fields.streams import EDITION, Seed, substream
 from geonb.fields.turning_bands import ConditionedField, GaussianField
 from geonb.geostat.models import Structure, Variogram
 
@@ -95,9 +95,9 @@ class CorrelatedFields:
         data = (replace(each, scores=scores[each.rows][:, each.variables]) for each in self.data)
         return replace(self, data=tuple(data))
 
-    def realize(self, seed: Seed, waves: int) -> "CorrelatedRealization":
+    def realize(self, seed: Seed, waves: int, edition: int = EDITION) -> "CorrelatedRealization":
         free = [
-            GaussianField(model, substream(seed, name), waves)
+            GaussianField(model, substream(seed, name), waves, edition)
             for name, model in zip(self.names, self.models, strict=True)
         ]
         factors: list[GaussianField | ConditionedField] = list(free)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from geonb.arrays import FloatArray, IntArray
+from geonb.arrays import Float32Array, FloatArray, IntArray
 from geonb.fields.single_precision import single_sum
-from geonb.fields.wave_kernels import Float32Array
-from geonb.geostat.covariance import cholesky, cholesky_solve, covariance_row
+from geonb.geostat.covariance import covariance_row
 from geonb.jit import fast_kernel
 
 _GROUP = 32
+_VECTOR = 8
 
 
 @fast_kernel
@@ -29,6 +29,41 @@ def add_covariances(
 
 
 @fast_kernel
+def _solve(matrix: FloatArray, count: int, vector: FloatArray) -> None:
+    """Overwrite ``vector`` with its product by the inverse of a lower triangle's matrix.
+
+    The factor L, with LᵀL the matrix, grows from the last row up, two rows against four at a time.
+    ``matrix`` has zeros beyond the triangle, up to whole vectors and three more rows.
+    """
+    one = np.uint64(1)
+    for last in range(count - 1 + count % 2, 0, -2):
+        i, h = np.uint64(last), np.uint64(last - 1)
+        for later in range(last + 1, count, 4):
+            k = np.uint64(later)
+            m, n, o = k + one, k + one + one, k + one + one + one
+            a, b, c, d = matrix[k, i], matrix[m, i], matrix[n, i], matrix[o, i]
+            e, f, g, t = matrix[k, h], matrix[m, h], matrix[n, h], matrix[o, h]
+            for j in range((last // _VECTOR + 1) * _VECTOR):
+                u, v, w, x = matrix[k, j], matrix[m, j], matrix[n, j], matrix[o, j]
+                matrix[i, j] -= a * u + b * v + c * w + d * x
+                matrix[h, j] -= e * u + f * v + g * w + t * x
+        for row in range(min(last, count - 1), last - 2, -1):
+            scale = 1 / np.sqrt(matrix[row, row])
+            vector[row] = value = vector[row] * scale
+            link = matrix[row, h] * scale if row == last else 0.0
+            for j in range(row + 1):
+                matrix[row, j] *= scale
+            for j in range(row):
+                vector[j] -= value * matrix[row, j]
+                matrix[h, j] -= link * matrix[row, j]
+    for row in range(count):
+        rest = vector[row]
+        for j in range(row):
+            rest -= matrix[row, j] * vector[j]
+        vector[row] = rest / matrix[row, row]
+
+
+@fast_kernel
 def solve_patches(
     packed: FloatArray, nuggets: FloatArray, loadings: FloatArray, sites: FloatArray,
     members: IntArray, residuals: FloatArray, weights: FloatArray,
@@ -42,8 +77,7 @@ def solve_patches(
     slot, variable = np.empty(size * variables, np.int64), np.empty(size * variables, np.int64)
     places = np.empty((3, size * variables))
     dual, loading = np.empty(size * variables), np.empty(size * variables)
-    # An odd row length keeps the rows of a column out of each other's cache sets.
-    matrix = np.empty((size * variables, size * variables + 1))
+    matrix = np.empty((size * variables + 4, (size * variables // _VECTOR + 1) * _VECTOR))
     for patch in range(len(members)):
         count = 0
         for member in range(size):
@@ -59,9 +93,7 @@ def solve_patches(
             for i in range(count):
                 loading[i] = loadings[variable[i], factor]
             add_covariances(packed[factor], nuggets[factor], places, loading[:count], matrix)
-        if not cholesky(matrix, count):
-            dual.fill(np.nan)
-        cholesky_solve(matrix, count, dual)
+        _solve(matrix, count, dual)
         for factor in range(len(packed)):
             for i in range(count):
                 weights[patch, factor, slot[i]] += loadings[variable[i], factor] * dual[i]
@@ -81,11 +113,18 @@ def _gap(points: FloatArray, i: int, j: int) -> float:
 
 @fast_kernel
 def _leaves_near(
-    children: IntArray, reach: FloatArray, reduced: FloatArray, stack: IntArray, leaves: IntArray
-) -> int:
+    children: IntArray, reach: FloatArray, reduced: FloatArray, box: FloatArray, stack: IntArray,
+    leaves: IntArray,
+) -> int:  # fmt: skip
     """Fill ``leaves`` with the nodes whose reach meets the points' bounding box, and count them."""
-    x, y, z = reduced[:, 0], reduced[:, 1], reduced[:, 2]
-    low, high = (x.min(), y.min(), z.min()), (x.max(), y.max(), z.max())
+    low, high = box[0], box[1]
+    for axis in range(3):
+        low[axis] = high[axis] = reduced[0, axis]
+        for p in range(len(reduced)):
+            low[axis], high[axis] = (
+                min(low[axis], reduced[p, axis]),
+                max(high[axis], reduced[p, axis]),
+            )
     stack[0], depth, count = 0, 1, 0
     while depth:
         depth -= 1
@@ -112,7 +151,8 @@ def blend_patches(
     Unless it is empty, ``single`` holds the sites and weights for `single_sum`.
     """
     size = sites.shape[2]
-    row, (stack, leaves) = np.empty(size), np.empty((2, len(children)), np.int64)
+    row, box = np.empty(size), np.empty((2, 3))
+    stack, leaves = np.empty(len(children), np.int64), np.empty(len(children), np.int64)
     searched, count = 0, 0
     for p in range(len(targets)):
         if p == searched:
@@ -120,7 +160,7 @@ def blend_patches(
             searched += 1
             while searched < min(p + _GROUP, len(targets)) and _gap(reduced, p, searched) < 1:
                 searched += 1
-            count = _leaves_near(children, reach, reduced[p:searched], stack, leaves)
+            count = _leaves_near(children, reach, reduced[p:searched], box, stack, leaves)
         x, y, z = targets[p, 0], targets[p, 1], targets[p, 2]
         total, shares = 0.0, 0.0
         for leaf in range(count):

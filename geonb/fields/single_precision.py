@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from geonb.arrays import FloatArray
-from geonb.fields.wave_kernels import Float32Array
+from geonb.arrays import Float32Array, FloatArray
 from geonb.geostat.covariance import has_closed_forms, transforms_of
 from geonb.jit import fast_kernel
 
 UNUSED: Float32Array = np.empty((0, 0, 0, 0), np.float32)
 _ALLOWED = 1e-3  # the worst rounding error, in standard deviations; a fiftieth of the patches' own
 _ROUNDING = 1e-7
-_ONE, _HALF, _THREE, _FAR = np.float32(1), np.float32(0.5), np.float32(3), np.float32(80)
-_LOG2_E, _LN_2, _SHIFT = np.float32(1.442695041), np.float32(0.693147181), np.float32(2**23 + 127)
-_E3, _E4, _E5, _E6 = (np.float32(1 / factorial) for factorial in (6, 24, 120, 720))
+_ONE, _HALF, _THREE, _FAR = np.float32([1, 0.5, 3, 25])
+_TWOS, _SHIFT = np.float32([-3 / np.log(2), 2**23 + 127])
+# 2**r to 1e-7 on [-1/2, 1/2], from the linear term up.
+_E1, _E2, _E3, _E4, _E5 = np.float32([0.69314695, 0.24022122, 0.05550743, 0.00967546, 0.0013267])
 
 
 def lay_out(
@@ -34,11 +34,12 @@ def lay_out(
 
 
 @fast_kernel
-def _exp_negative(x: np.float32) -> np.float32:
-    x = min(x, _FAR)
-    twos = np.rint(-x * _LOG2_E)
-    r = -x - twos * _LN_2
-    series = _ONE + r * (_ONE + r * (_HALF + r * (_E3 + r * (_E4 + r * (_E5 + r * _E6)))))
+def _decay(x: np.float32) -> np.float32:
+    """``exp(-3 x)``."""
+    power = min(x, _FAR) * _TWOS
+    twos = np.rint(power)
+    r = power - twos
+    series = _ONE + r * (_E1 + r * (_E2 + r * (_E3 + r * (_E4 + r * _E5))))
     bits = np.int32(np.float32(twos + _SHIFT).view(np.int32) << np.int32(23))
     return np.float32(series * bits.view(np.float32))
 
@@ -74,5 +75,5 @@ def single_sum(
                 )
                 square = a * a + b * b + c * c
                 power = square if gaussian else np.sqrt(square)
-                total += single[patch, s, 3, i] * _exp_negative(_THREE * power)
+                total += single[patch, s, 3, i] * _decay(power)
     return float(total)

@@ -29,15 +29,29 @@ def draw_waves(structure: Structure, count: int, rng: np.random.Generator) -> Wa
     shares = np.array([[_TAIL], [0.5 - _TAIL], [0.5 - _TAIL], [_TAIL]])
     within = (np.arange(lines) + rng.random((WAVES_PER_LINE, lines))) / lines
     logits = special.logit(shares.cumsum(axis=0) - shares * within)
-    smoothness = structure.smoothness if isinstance(structure, Matern) else 0.5
-    wavenumbers = np.exp(np.interp(logits, _LOGITS, _log_quantiles(structure.kind, smoothness)))
 
     height, turn = ((rng.random(2) + np.arange(lines)[:, None] * _GOLDEN_STEPS) % 1).T
     level = np.sqrt(1 - height**2)
     angle = 2 * np.pi * turn
     directions = np.column_stack([level * np.cos(angle), level * np.sin(angle), height])
     outer, inner = np.sqrt(2 * structure.sill * shares[:2, 0] / lines)
-    return Waves(directions, wavenumbers / (2 * np.pi), rng.random(logits.shape), outer, inner)
+    return Waves(directions, speeds_at(structure, logits), rng.random(logits.shape), outer, inner)
+
+
+def smoothness_of(structure: Structure) -> float:
+    return structure.smoothness if isinstance(structure, Matern) else 0.5
+
+
+def speeds_at(structure: Structure, logits: FloatArray) -> FloatArray:
+    """In turns a range, at these logits of the variance that is slower."""
+    table = _log_quantiles(structure.kind, smoothness_of(structure))
+    return np.asarray(np.exp(np.interp(logits, _LOGITS, table)) / (2 * np.pi))
+
+
+def share_faster(structure: Structure, speeds: FloatArray) -> FloatArray:
+    """The share of the variance in waves that are faster than these, in turns a range."""
+    table = _log_quantiles(structure.kind, smoothness_of(structure))
+    return np.asarray(special.expit(-np.interp(np.log(2 * np.pi * speeds), table, _LOGITS)))
 
 
 @lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ import numpy as np
 from geonb.errors import InputError
 
 Seed = int | tuple[int | str, ...]
+EDITION = 2  # of the way from a seed to a rock. Stored runs keep the one that they were drawn with
 
 
 def substream(seed: Seed, *labels: int | str) -> Seed:

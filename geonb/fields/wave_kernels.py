@@ -5,24 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geonb.arrays import FloatArray
+from geonb.arrays import Float32Array, FloatArray
 from geonb.jit import fast_kernel, kernel
 
-Float32Array = NDArray[np.float32]
-
 WAVES_PER_LINE = 4
+SILENT = 0.25  # the phase at which a wave of no speed is zero
 _LANES = 16  # float32 in a cache line, and in the widest vector
 # Space is cut into fixed cubes of this many ranges. Phases at a cube's centre are reduced in
 # float64, which leaves float32 enough digits inside it, at UTM coordinates too.
-_TILE = 32.0
+_TILE = 16.0
 _TILES_KEPT = 256
-# With z = r² + _A, cos(2πr) = _BASE + _LEAD · ((z² + _B)² + _C z) to 5e-5 on [-1/2, 1/2]: a minimax
-# quartic in r², with its square completed so that it takes three fused operations and a sum.
-_BASE, _LEAD, _C = -0.8459411987, 45.646535, 0.1112111363
-_A, _B = np.float32(-0.4513132225), np.float32(0.0973646656)
-_AT_ZERO = 0.99995980  # what it gives a wave of the padding
+# With z = r² + _A and y = z² + _B, cos(2πr) = _BASE + _LEAD · (z (y² + _C) + _D y) to 8e-7 on
+# [-1/2, 1/2]: a quintic in r², with its square completed so that it takes five operations.
+_BASE, _LEAD = 2.0902062208, -21.0711056277
+_A, _B, _C, _D = map(np.float32, (-0.5580200029, 0.4664938023, -0.3938303152, 0.2180679706))
 # Rows of packed waves, after the three of the lines' directions.
 _SPEED, _PHASE = 3, 3 + WAVES_PER_LINE
 
@@ -40,19 +37,34 @@ class Waves:
     @cached_property
     def _packed(self) -> Float32Array:
         rows = np.vstack([self.directions.T, self.speeds, self.phases])
-        padded = np.pad(rows, [(0, 0), (0, -len(self.directions) % _LANES)])
-        return np.ascontiguousarray(padded, np.float32)
+        packed = padded(rows).astype(np.float32)
+        packed[_PHASE:, len(self.directions) :] = SILENT
+        return packed
 
     def add_to(self, out: FloatArray, transform: FloatArray, points: FloatArray) -> None:
         """Add ``Σ amplitude · cos(2π (speed · direction · (transform @ point) + phase))``."""
-        lines, padding = self._packed.shape[1], -len(self.directions) % _LANES
-        base = 2 * (self.outer + self.inner) * (_BASE * lines - _AT_ZERO * padding)
+        base = 2 * (self.outer + self.inner) * _BASE * self._packed.shape[1]
         weights = _LEAD * self.outer, _LEAD * self.inner
         _add_waves(self._packed, base, *weights, transform, points, out)
 
+    def as_planes(self) -> FloatArray:
+        """The waves that `add_to` sums, with its rounding. Planes are a ``(5, waves)`` array.
+
+        Its rows are a wave vector's three components in turns, the phase, and the amplitude.
+        """
+        rows = self._packed[:, : len(self.directions)].astype(np.float64)
+        amplitudes = np.repeat([self.outer, self.inner, self.inner, self.outer], rows.shape[1])
+        vectors = (rows[:_SPEED, None] * rows[_SPEED:_PHASE]).reshape(3, -1)
+        return np.vstack([vectors, rows[_PHASE:].ravel(), amplitudes])
+
+
+def padded(planes: FloatArray) -> FloatArray:
+    """With silent waves up to a whole number of vectors."""
+    return np.ascontiguousarray(np.pad(planes, [(0, 0), (0, -planes.shape[1] % _LANES)]))
+
 
 @kernel
-def _aligned(rows: int, columns: int) -> Float32Array:
+def aligned(rows: int, columns: int) -> Float32Array:
     """An empty array whose rows start on cache lines: a straddling vector load costs two."""
     memory = np.empty(rows * columns + _LANES, np.float32)
     skip = (_LANES - np.int64(memory.ctypes.data) // 4 % _LANES) % _LANES
@@ -60,15 +72,11 @@ def _aligned(rows: int, columns: int) -> Float32Array:
 
 
 @fast_kernel
-def _shifted(turns: np.float32) -> np.float32:
+def _terms(turns: np.float32) -> tuple[np.float32, np.float32]:
     r = turns - np.rint(turns)
-    return np.float32(r * r + _A)
-
-
-@fast_kernel
-def _squared(z: np.float32) -> np.float32:
+    z = r * r + _A
     y = z * z + _B
-    return np.float32(y * y)
+    return z * (y * y + _C), y
 
 
 @fast_kernel
@@ -77,13 +85,13 @@ def _add_waves(
     transform: FloatArray, points: FloatArray, out: FloatArray,
 ) -> None:  # fmt: skip
     lines = packed.shape[1]
-    waves = _aligned(len(packed), lines)
+    waves = aligned(len(packed), lines)
     for row in range(len(packed)):
         for i in range(lines):
             waves[row, i] = packed[row, i]
     slots = min(_TILES_KEPT, len(points))
     tiles = np.full((slots, 3), np.inf)
-    phases = _aligned(slots * WAVES_PER_LINE, lines)
+    phases = aligned(slots * WAVES_PER_LINE, lines)
     for p in range(len(points)):
         x, y, z = points[p, 0], points[p, 1], points[p, 2]
         u = _product(transform, 0, x, y, z)
@@ -101,17 +109,17 @@ def _add_waves(
                     turns = waves[_SPEED + k, i] * along + waves[_PHASE + k, i]
                     phases[at + k, i] = turns - np.rint(turns)
         du, dv, dw = np.float32(u - a), np.float32(v - b), np.float32(w - c)
-        outer = inner = outer_z = inner_z = np.float32(0)
+        outer = inner = outer_y = inner_y = np.float32(0)
         for i in range(lines):
             t = waves[0, i] * du + waves[1, i] * dv + waves[2, i] * dw
-            z0 = _shifted(phases[at, i] + waves[_SPEED, i] * t)
-            z1 = _shifted(phases[at + 1, i] + waves[_SPEED + 1, i] * t)
-            z2 = _shifted(phases[at + 2, i] + waves[_SPEED + 2, i] * t)
-            z3 = _shifted(phases[at + 3, i] + waves[_SPEED + 3, i] * t)
-            outer, outer_z = outer + _squared(z0) + _squared(z3), outer_z + (z0 + z3)
-            inner, inner_z = inner + _squared(z1) + _squared(z2), inner_z + (z1 + z2)
+            q0, y0 = _terms(phases[at, i] + waves[_SPEED, i] * t)
+            q1, y1 = _terms(phases[at + 1, i] + waves[_SPEED + 1, i] * t)
+            q2, y2 = _terms(phases[at + 2, i] + waves[_SPEED + 2, i] * t)
+            q3, y3 = _terms(phases[at + 3, i] + waves[_SPEED + 3, i] * t)
+            outer, outer_y = outer + q0 + q3, outer_y + (y0 + y3)
+            inner, inner_y = inner + q1 + q2, inner_y + (y1 + y2)
         out[p] += (
-            base + outer_weight * (outer + _C * outer_z) + inner_weight * (inner + _C * inner_z)
+            base + outer_weight * (outer + _D * outer_y) + inner_weight * (inner + _D * inner_y)
         )
 
 

@@ -10,6 +10,7 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.grids.ragged import offsets_of
 from geonb.jit import in_slices
 from geonb.study.realization import Field
+from geonb.study.shortcuts import Shortcuts
 from geonb.study.zones import Frame
 from geonb.upscaling import Calibration
 from geonb.upscaling.blocks import Fabric
@@ -105,9 +106,11 @@ class Averager:
     frame: Frame
     counts: IntArray
     averages: Mapping[str, Average]
+    shortcuts: Shortcuts | None = None
 
     def __call__(self, field: Field, which: IntArray | None = None) -> Averages:
         """Average over the zone's cells at positions ``which``, or over all."""
+        field = self.shortcuts(field) if self.shortcuts else field
         chosen = np.arange(len(self.counts)) if which is None else which
         ends = offsets_of(self.counts[chosen])
         starts = np.searchsorted(ends, np.arange(0, ends[-1], CHUNK_POINTS))

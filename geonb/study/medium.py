@@ -10,6 +10,7 @@ from geonb.axes import principal_axes
 from geonb.facies import Plurigaussian
 from geonb.fields import GaussianField
 from geonb.fields.correlated import CorrelatedRealization
+from geonb.fields.lattices import Places
 from geonb.fields.streams import Seed, substream
 from geonb.geostat import Variogram
 from geonb.geostat.models import Structure
@@ -21,6 +22,7 @@ from geonb.study.transforms import Transform, isotropic_omega
 from geonb.upscaling.blocks import Fabric
 
 _WAVES = 400  # exponents are averages over many blocks, which forgive a coarser spectrum
+_EDITION = 1  # and whose voxels are too large to see a fine texture
 _SLIGHT = 0.05  # of a sill: such a structure does not set the voxel size
 
 
@@ -61,18 +63,17 @@ class PropertyMedium:
             [_middle(each.drift) for each in marginals],
         )
 
-    def draw(
-        self, seed: Seed, points: FloatArray, target: FloatArray
-    ) -> tuple[FloatArray, IntArray]:
+    def draw(self, seed: Seed, points: Places, target: FloatArray) -> tuple[FloatArray, IntArray]:
         scores = tuple(
             CorrelatedRealization(
-                np.eye(1), (GaussianField(each.variogram, substream(seed, position), _WAVES),)
+                np.eye(1),
+                (GaussianField(each.variogram, substream(seed, position), _WAVES, _EDITION),),
             )
             for position, each in enumerate(self.model.marginals)
         )
         field = Field(scores, {"k": self._transform})
         if self.facies:
-            facies = self.facies.realize(substream(seed, "facies"), _WAVES)
+            facies = self.facies.realize(substream(seed, "facies"), _WAVES, _EDITION)
             field = replace(field, facies=facies, offsets=facies.rule.offsets_for(target[None]))
         found = field(points)
         return found.values["k"], found.facies

@@ -1,8 +1,10 @@
 """A realization: the one way from a place to a facies and to values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,10 +14,13 @@ from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, blaming, muted
 from geonb.facies.plurigaussian import FaciesField, Plurigaussian
 from geonb.fields.correlated import CorrelatedFields, CorrelatedRealization
+from geonb.fields.lattices import Places
 from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import Seed, substream
+from geonb.jit import thread_count
 from geonb.study.draws import Draw, count_variants, draw, variant
 from geonb.study.model import Rock
+from geonb.study.stated.rock import Sampling
 from geonb.study.transforms import Transform, isotropic_omega
 from geonb.study.trends import Drifts, at_samples
 
@@ -57,20 +62,23 @@ class Field:
     def shifted(self, shifts: Sequence[Latent | None]) -> "Field":
         """With a function of places added to each of its `latents`, as a match does."""
         pairs = zip(self.latents, shifts, strict=True)
-        moved = (each if shift is None else ShiftedField(each, shift) for each, shift in pairs)
+        return self.with_latents([f if by is None else ShiftedField(f, by) for f, by in pairs])
+
+    def with_latents(self, latents: Sequence[Latent]) -> "Field":
+        moved = iter(latents)
         facies = self.facies and replace(
             self.facies, fields=tuple(islice(moved, len(self.facies.fields)))
         )
         scores = [replace(s, factors=tuple(islice(moved, len(s.factors)))) for s in self.scores]
         return replace(self, facies=facies, scores=tuple(scores))
 
-    def __call__(self, places: FloatArray, cells: IntArray | None = None) -> Found:
+    def __call__(self, places: Places, cells: IntArray | None = None) -> Found:
         """What cells average: the nugget is averaged out, and some values are logarithms."""
         facies, scores = self._scores(places, cells, nugget=False)
         transforms = zip(self.transforms.items(), scores, strict=True)
         return Found(facies, {name: each(facies, own) for (name, each), own in transforms})
 
-    def values(self, places: FloatArray, cells: IntArray | None, nugget: bool) -> Found:
+    def values(self, places: Places, cells: IntArray | None, nugget: bool) -> Found:
         """In the properties' units. With the ``nugget`` they are what a sample would measure."""
         facies, scores = self._scores(places, cells, nugget)
         for each, own in zip(self.transforms.values(), scores, strict=True):
@@ -78,7 +86,7 @@ class Field:
         return Found(facies, dict(zip(self.transforms, scores, strict=True)))
 
     def _scores(
-        self, places: FloatArray, cells: IntArray | None, nugget: bool
+        self, places: Places, cells: IntArray | None, nugget: bool
     ) -> tuple[IntArray, FloatArray]:
         if self.facies is None or self.offsets is None:
             index, scores = np.zeros(len(places), np.int64), self.scores[0](places, nugget)
@@ -86,12 +94,18 @@ class Field:
             offsets = self.offsets[0 if self.rows is None else self.rows[cells]]
             index = self.facies.indices(places, offsets, nugget)
             scores = np.empty((len(self.transforms), len(places)))
-            for position, fields in enumerate(self.scores):
+            for position in range(len(self.scores)):
                 if (own := np.flatnonzero(index == position)).size:
-                    scores[:, own] = fields(places.take(own, axis=0), nugget)
+                    inside = places.take(own, axis=0), None if cells is None else cells[own]
+                    scores[:, own] = self._in_facies(position, *inside, nugget)
         for drifts in filter(None, (self.drawn, self.drifts)):
             drifts.add(scores, index, places, cells)
         return index, scores
+
+    def _in_facies(
+        self, position: int, places: Places, cells: IntArray | None, nugget: bool
+    ) -> FloatArray:
+        return self.scores[position](places, nugget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +137,29 @@ class Conditioned:
         )
         return cls(rock, data, facies, fields, shared)
 
-    def realize(self, seed: Seed, waves: int, own: Draw | None = None) -> Field:
-        own, rock, scores = own or Draw(), self.rock, []
+    def realize(self, seed: Seed, sampling: Sampling, own: Draw | None = None) -> Field:
+        own, facies = own or Draw(), None
+        model, offsets = self._with_targets(own.targets)
+        with ThreadPoolExecutor(1) as beside:
+            scores: Callable[[], tuple[CorrelatedRealization, ...]]
+            scores = partial(self._realize_scores, seed, sampling, own)
+            if model and thread_count() > 1:  # a Gibbs chain leaves the other threads idle
+                scores = beside.submit(scores).result
+            if model:
+                facies = model.realize(substream(seed, "facies"), sampling.waves, sampling.edition)
+        return replace(
+            self.shared,
+            scores=scores(),
+            transforms=_transforms(self.rock, own.drifts),
+            facies=facies,
+            offsets=offsets,
+            drawn=own.drifts,
+        )
+
+    def _realize_scores(
+        self, seed: Seed, sampling: Sampling, own: Draw
+    ) -> tuple[CorrelatedRealization, ...]:
+        rock, scores = self.rock, []
         for position, (code, fields) in enumerate(
             zip(rock.codes or (None,), self.scores, strict=True)
         ):
@@ -135,16 +170,8 @@ class Conditioned:
                         column[:] = (column - at_samples(drift, rock.samples)) / drift.spread
                 fields = fields.with_scores(data[rock.samples.of(code)])
             stream = seed if code is None else substream(seed, f"in facies {code}")
-            scores.append(fields.realize(stream, waves))
-        facies, offsets = self._with_targets(own.targets)
-        return replace(
-            self.shared,
-            scores=tuple(scores),
-            transforms=_transforms(rock, own.drifts),
-            facies=facies.realize(substream(seed, "facies"), waves) if facies else None,
-            offsets=offsets,
-            drawn=own.drifts,
-        )
+            scores.append(fields.realize(stream, sampling.waves, sampling.edition))
+        return tuple(scores)
 
     def _with_targets(
         self, targets: FloatArray | None
@@ -193,7 +220,7 @@ class Realizer:
     def __init__(self, rock: Rock) -> None:
         self.rock, self._plans = rock, {0: Conditioned.plan(rock)}
 
-    def __call__(self, seed: Seed, number: int, waves: int) -> Field:
+    def __call__(self, seed: Seed, number: int, sampling: Sampling) -> Field:
         """``seed`` is that of the study."""
         seed, turn = (
             self.rock.frame.seed(substream(seed, number)),
@@ -202,4 +229,4 @@ class Realizer:
         if turn not in self._plans:  # two threads may both do this, and get the same
             with muted():
                 self._plans[turn] = Conditioned.plan(variant(self.rock, turn), self._plans[0])
-        return self._plans[turn].realize(seed, waves, draw(self.rock, seed, number))
+        return self._plans[turn].realize(seed, sampling, draw(self.rock, seed, number))

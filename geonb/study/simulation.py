@@ -26,6 +26,7 @@ from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
 from geonb.study.realization import Conditioned, Field
 from geonb.study.samples import Samples
+from geonb.study.shortcuts import Shortcuts
 from geonb.study.stated.keys import Unstated
 from geonb.study.stated.study import Study
 from geonb.study.storage.inputs import self_contained
@@ -138,9 +139,9 @@ class Simulation:
         check_count("realization", number, 0)
         latest = self._latest
         if latest is None or latest[0] != number:
-            seed, waves = substream(self.study.seed, number), self.study.sampling.waves
+            seed, sampling = substream(self.study.seed, number), self.study.sampling
             fields = [
-                each.realize(rock.frame.seed(seed), waves)
+                each.realize(rock.frame.seed(seed), sampling)
                 for rock, each in zip(self.model.rocks, self._conditioned, strict=True)
             ]
             self._latest = latest = number, fields
@@ -159,8 +160,9 @@ class Simulation:
         return [
             Averager(
                 rock.frame,
-                self.point_counts[np.searchsorted(active, rock.frame.cells)],
+                counts := self.point_counts[np.searchsorted(active, rock.frame.cells)],
                 {name: self._average(rock, name) for name in rock.properties},
+                Shortcuts.of(rock, counts) if self.study.sampling.shortcuts else None,
             )
             for rock in self.model.rocks
         ]

@@ -51,6 +51,13 @@ class Transform:
         tables = [_table(each, nugget, omega, *scale) for each, nugget, scale in parts]
         return cls(tuple(distributions), np.array(tables), omega != 1)
 
+    @property
+    def moments(self) -> tuple[FloatArray, FloatArray]:
+        """Each facies' mean and variance, on the scale of the tables."""
+        weights = np.exp(-(np.linspace(-MAX_SCORE, MAX_SCORE, _STEPS + 1) ** 2) / 2)
+        means = np.average(self.tables, axis=1, weights=weights)
+        return means, np.average((self.tables - means[:, None]) ** 2, axis=1, weights=weights)
+
     def __call__(self, facies: IntArray, scores: FloatArray) -> FloatArray:
         """On the scale of the tables."""
         values = np.empty(len(scores))

@@ -8,6 +8,7 @@ import numpy as np
 from geonb.arrays import FloatArray, IntArray
 from geonb.axes import principal_axes
 from geonb.errors import check_choice, check_count
+from geonb.fields.lattices import Lattices, Places
 from geonb.fields.streams import Seed, generator, substream
 from geonb.limits import LIMITS
 from geonb.upscaling.experiment import Experiment
@@ -76,11 +77,6 @@ class Fabric:
                 return shape.astype(np.int64), share < 1
             share *= 0.98
 
-    def voxel_centres(self, size: FloatArray, shape: IntArray, centres: FloatArray) -> FloatArray:
-        """``(len(centres) · voxels, dim)`` points that fill a box around each centre."""
-        steps = (np.indices(tuple(shape)).reshape(len(shape), -1).T + 0.5) / shape - 0.5
-        return (centres[:, None] + (steps * size) @ self.axes).reshape(-1, len(shape))
-
 
 class Medium(Protocol):
     """What a calibration needs of the rock."""
@@ -96,9 +92,7 @@ class Medium(Protocol):
     def key(self) -> str:
         """Text that differs whenever anything that `draw` depends on does."""
 
-    def draw(
-        self, seed: Seed, points: FloatArray, target: FloatArray
-    ) -> tuple[FloatArray, IntArray]:
+    def draw(self, seed: Seed, points: Places, target: FloatArray) -> tuple[FloatArray, IntArray]:
         """ln k and the facies' index at points, in a realization with ``target`` proportions."""
 
 
@@ -129,7 +123,7 @@ def run_trial(medium: Medium, settings: CalibrationSettings, trial: Trial) -> Ex
         # So far apart that blocks from one realization are as good as independent.
         places = generator(substream(seed, "places")).uniform(-50, 50, (count, len(shape)))
         centres = (places * np.maximum(fabric.longest, trial.size)) @ fabric.axes
-        points = fabric.voxel_centres(trial.size, shape, centres)
+        points = Lattices.filling(tuple(shape), centres, trial.size[:, None] * fabric.axes)
         logs, facies = medium.draw(seed, points, trial.target)
         blocks = np.exp(logs).reshape(count, *shape)
         part = Experiment.on_blocks(blocks, spacing, settings.boundary, settings.face_mean)

@@ -41,7 +41,8 @@ class Voxels:
 
     def scores(self, variogram: Variogram, seed: Seed) -> FloatArray:
         """A Gaussian field at the voxels' centres."""
-        return GaussianField(variogram, seed)(self.centers).reshape(self.shape)
+        first = np.divide(self.spacing, 2)
+        return GaussianField(variogram, seed).on_lattice(self.shape, self.spacing, first)
 
     def channels(
         self, share: float, seed: Seed, width: float = 100.0, depth: float = 4.0

@@ -37,6 +37,13 @@ def test_a_store_gives_back_its_ensemble_study_and_calibration(folder):
     assert set(run.samples.well) == set("ABCDEFGÉ")
 
 
+def test_a_stored_runs_simulation_gives_its_rock(folder):
+    run = geonb.open_run(folder)
+    for name, cells in run.simulation.realization(1).items():
+        stored = run.ensemble[name].isel(realization=1, missing_dims="ignore")
+        np.testing.assert_allclose(cells, stored, rtol=2e-3, atol=1e-4, err_msg=name)
+
+
 def test_a_study_file_and_a_calibration_load(folder):
     study, saved = geonb.Study.load(folder / "study.toml"), folder / "calibration.npz"
     ensemble = xr.open_zarr(folder / "ensemble.zarr")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, check_choice, check_count, check_positive
 from geonb.facies import TruncationRule
+from geonb.fields.streams import EDITION
 from geonb.geostat import Distribution, PartialVariogram, Variogram
 from geonb.geostat.scores import DISTRIBUTIONS
 from geonb.io import numeric_column, read_table
@@ -204,16 +205,22 @@ class Sampling:
     A field is a sum of ``waves`` cosines. Each cell gets enough points, up to ``max_points``, that
     their own noise adds at most ``tolerance`` times the variance between such cells. With
     ``average="flow"`` a cell is solved on as many voxels as it needs, up to ``max_voxels``.
+
+    ``shortcuts`` make zones of over half a million points about three times as quick, for some more
+    noise. ``edition=1`` draws from each seed the rock that geonb 0.1 did.
     """
 
     waves: int = 1000
     max_points: int = 256
     tolerance: float = 0.02
     max_voxels: int = 16_384
+    shortcuts: bool = True
+    edition: int = EDITION
 
     def __post_init__(self) -> None:
         check_count("waves", self.waves, 16, 1_000_000)
         check_count("max_points", self.max_points, 1, 65_536)
         check_count("max_voxels", self.max_voxels, 8, 262_144)
+        check_count("edition", self.edition, 1, EDITION)
         if not 0 <= self.tolerance < math.inf:
             raise InputError(f"tolerance must be 0 or more, not {self.tolerance}.")

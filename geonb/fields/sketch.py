@@ -1,0 +1,161 @@
+"""A field as cells need it: the same but for what averages out in a cell, and quicker."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geonb.arrays import Float32Array, FloatArray, as_points, in_space
+from geonb.fields.conditioning import KrigedResidual
+from geonb.fields.lattice_kernels import sum_on_lattices
+from geonb.fields.lattices import Lattices
+from geonb.fields.shifted import Latent, ShiftedField
+from geonb.fields.streams import generator, substream
+from geonb.fields.tables import SLOW, Table, lattice_over
+from geonb.fields.texture import Texture, white
+from geonb.fields.turning_bands import ConditionedField, GaussianField
+from geonb.fields.wave_kernels import padded
+from geonb.geostat.covariance import has_closed_forms, pack
+from geonb.jit import fast_kernel
+
+_POINTS_A_NODE, _MOST_NODES = 12, 4_000_000
+_STEPS = 0.02 * 1.1 ** np.arange(20)  # in ranges, up to 0.12
+_PROBES = 256
+TABLE_ERROR = 0.04  # the most that a table may miss by at the data, as an rms in deviations
+_MOST_TURNS = 1e5  # from the middle, at which a float32 phase is still good to a hundredth
+# With z = r² + _A, cos(2πr) = _BASE + _LEAD · z (z² + _B) to 1e-3 on [-1/2, 1/2].
+_BASE, _LEAD, _A, _B = np.float32([-0.9245918, -59.580281, -0.3418765, -0.0224641])
+_RUN = 256
+
+
+@dataclass(frozen=True)
+class Use:
+    """How a field will be looked at: at so many ``points`` within some ``corners``.
+
+    They are averaged in boxes of ``size`` or more. A wave counts as noise if the mean over such a
+    box keeps less than the share ``kept`` of its variance.
+    """
+
+    corners: FloatArray
+    points: int
+    size: FloatArray
+    kept: float
+
+    def averages_out(self, vectors: FloatArray) -> FloatArray:
+        turns = vectors[: len(self.size)] * self.size[:, None]
+        return np.asarray(1 / np.maximum(2 * (np.pi * turns) ** 2, 1).prod(axis=0) < self.kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """A table takes the slow waves and the misfit, and white noise the waves that average out.
+
+    Lattices, in which flow is solved, keep every wave. With its nugget it is the ``field`` itself.
+    """
+
+    field: Latent
+    smooth: Table | KrigedResidual | None
+    planes: FloatArray  # those that the table lacks
+    textures: list[Texture]
+    middle: FloatArray
+    seen: Float32Array  # of those planes, the ones that cells resolve, from the middle
+    noises: list[Texture]
+
+    def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
+        if nugget or (isinstance(targets, Lattices) and not isinstance(self.smooth, Table)):
+            return self.field(targets, nugget)
+        places = as_points(targets)
+        if isinstance(targets, Lattices):
+            values, textures = sum_on_lattices(self.planes, targets), self.textures
+        else:
+            values, textures = np.zeros(len(places)), self.noises
+            _add_roughly(self.seen, in_space(places - self.middle), values)
+        for texture in textures:
+            texture.add_to(values, in_space(places))
+        if isinstance(self.smooth, Table):
+            values += self.smooth(places)
+            if (beyond := np.flatnonzero(np.isnan(values))).size:
+                values[beyond] = self.field(places[beyond], nugget=False)
+        elif self.smooth:
+            values += self.smooth(places, nugget=False)
+        return values
+
+
+def sketch(field: Latent, use: Use) -> Latent:
+    """The field itself, if nothing is to be gained."""
+    if isinstance(field, ShiftedField):
+        return replace(field, field=sketch(field.field, use))
+    free, residual = (
+        (field.field, field.residual) if isinstance(field, ConditionedField) else (field, None)
+    )
+    if not (isinstance(free, GaussianField) and free.model.structures):
+        return field
+    drawn, middle = free.drawn(len(use.size)), use.corners.mean(axis=0)
+    planes = drawn.planes[:, drawn.planes[4] > 0]
+    table, planes = _tabulated(free, residual, planes, use)
+    lost = use.averages_out(planes)
+    seen, variance, noises = planes[:, ~lost], (planes[4, lost] ** 2).sum() / 2, []
+    reach = np.abs(use.corners - middle).max(axis=0) @ np.abs(seen[: len(middle)])
+    if reach.max(initial=0) > _MOST_TURNS or not (table or lost.mean() > 0.1):
+        return field
+    for texture in drawn.textures:
+        gone = np.array([use.averages_out(each).all() for each in texture.slowest])
+        variance += (texture.scales[gone, -1] ** 2).sum()
+        noises += [] if gone.all() else [replace(texture, scales=texture.scales[~gone])]
+    if variance:
+        noises.append(white(variance, use.size, generator(substream(free.seed, "sketch"))))
+    seen[3] = (seen[3] + np.einsum("i,in->n", middle, seen[: len(middle)])) % 1
+    single = padded(seen).astype(np.float32)
+    return Sketch(field, table or residual, padded(planes), drawn.textures, middle, single, noises)
+
+
+def _tabulated(
+    free: GaussianField, residual: KrigedResidual | None, planes: FloatArray, use: Use
+) -> tuple[Table | None, FloatArray]:
+    """A table, if one pays and passes its check, and the planes that it leaves."""
+    model, dim = free.model, len(use.size)
+    if residual and not has_closed_forms(pack(model, dim)):
+        return None, planes
+    metric, most = model.metric(dim), min(use.points / _POINTS_A_NODE, _MOST_NODES)
+    lattices = (lattice_over(use.corners, metric, step) for step in _STEPS)
+    if (nodes := next((each for each in lattices if each.size <= most), None)) is None:
+        return None, planes
+    slow = np.abs(np.einsum("ai,in->an", nodes.steps[0], planes[:dim])).max(axis=0) < SLOW
+    table = Table.fill(nodes, planes[:, slow], residual)
+    if residual:
+        sites = residual.at_home()[0][:, :dim]
+        probes = np.ascontiguousarray(sites[:: 1 + len(sites) // _PROBES])
+        turns = np.einsum("pi,in->pn", probes, planes[:dim, slow]) + planes[3, slow]
+        exact = residual(probes, nugget=False) + np.cos(2 * np.pi * (turns % 1)) @ planes[4, slow]
+        misses = table(probes) - exact
+        misses = misses[~np.isnan(misses)]
+        if misses @ misses > len(misses) * (TABLE_ERROR * math.sqrt(model.sill)) ** 2:
+            return None, planes
+    return table, planes[:, ~slow]
+
+
+@fast_kernel
+def _add_roughly(planes: Float32Array, points: FloatArray, out: FloatArray) -> None:
+    """Add `padded` planes in float32. The vectors run over points, as the waves may be few."""
+    x, y, z = np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32)
+    total, base = np.zeros(_RUN, np.float32), 0.0
+    for w in range(planes.shape[1]):
+        base += _BASE * planes[4, w]
+    for first in range(0, len(points), _RUN):
+        count = min(_RUN, len(points) - first)
+        for i in range(count):
+            x[i], y[i], z[i] = points[first + i, 0], points[first + i, 1], points[first + i, 2]
+            total[i] = 0
+        for w in range(0, planes.shape[1], 2):
+            a, b, c, d, e = planes[0, w], planes[1, w], planes[2, w], planes[3, w], planes[4, w]
+            f, g, h = planes[0, w + 1], planes[1, w + 1], planes[2, w + 1]
+            k, m = planes[3, w + 1], planes[4, w + 1]
+            for i in range(_RUN):
+                r = a * x[i] + (b * y[i] + (c * z[i] + d))
+                s = f * x[i] + (g * y[i] + (h * z[i] + k))
+                r, s = r - np.rint(r), s - np.rint(s)
+                r, s = r * r + _A, s * s + _A
+                total[i] += e * r * (r * r + _B) + m * s * (s * s + _B)
+        for i in range(count):
+            out[first + i] += base + _LEAD * total[i]
