@@ -9,8 +9,9 @@ import time
 import urllib.error
 import urllib.request
 import warnings
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -78,10 +79,33 @@ def check_picked_value(tab, scene, folder):
     assert float(shown) == pytest.approx(float(stored), rel=0.006)
 
 
+def check_guard(address):
+    parts = urlsplit(address)
+
+    def status(path, **headers):
+        with closing(HTTPConnection(parts.hostname, parts.port, timeout=PATIENCE)) as connection:
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().status
+
+    upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
+    upgrade |= {"Sec-WebSocket-Key": "A" * 22 + "==", "Origin": f"http://{parts.netloc}"}
+    for path in "/", "/?token=", "/?token=%C3%A9", f"/?{parts.query[:-1]}", "/autoload.js":
+        assert status(path) == 403
+    assert status("/ws", **upgrade) == 403
+    assert status(f"/metadata?{parts.query}", Host=f"localhost:{parts.port}") == 200
+    assert status(f"/?{parts.query}", Host=f"other.invalid:{parts.port}") == 403
+    for origin in "http://other.invalid", f"http://127.0.0.1:{parts.port + 1}", "null":
+        assert status(f"/?{parts.query}", Origin=origin) == 403
+        assert status(f"/ws?{parts.query}", **upgrade | {"Origin": origin}) == 403
+
+
 def test_view_shows_every_widget_on_loopback_alone(tab, finished, tmp_path):
-    started = serving(["view", finished], tmp_path / "log", r"http://\S+/", signal.SIGINT)
+    started = serving(
+        ["view", finished], tmp_path / "log", r"http://\S+token=\w{48}", signal.SIGINT
+    )
     with started as (address, interfaces):
         assert interfaces == {"127.0.0.1"}
+        check_guard(address)
         tab.page.goto(address)
         check_picked_value(tab, tab.page.locator(".geonb-scene"), finished)
         expect(tab.page.get_by_text("<b>run")).to_be_visible()

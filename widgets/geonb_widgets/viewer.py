@@ -3,8 +3,10 @@
 import argparse
 import asyncio
 import contextlib
+import secrets
 import signal
 import socket
+import tempfile
 import webbrowser
 from collections.abc import Callable
 from html import escape
@@ -16,6 +18,8 @@ import pandas as pd
 import panel as pn
 import xarray as xr
 from panel.io.server import get_server
+from tornado.httputil import HTTPServerRequest
+from tornado.web import RequestHandler
 
 from geonb.errors import InputError
 from geonb.grids.summaries import layer_means
@@ -116,30 +120,71 @@ def app(run: Run) -> Any:
     return page
 
 
+class _Refusal(RequestHandler):
+    def prepare(self) -> None:
+        self.set_status(403)
+        self.set_header("Content-Type", "text/plain")
+        self.finish("Open the whole address that `geonb view` printed, with its token.\n")
+
+
+def _guard(application: Any, hosts: list[str], token: str) -> None:
+    """Check every request before it is routed, the websocket's included.
+
+    The token stays in the address, which the page hands on to its websocket. A cookie would also
+    go to any other user's server on this machine, since cookies know no ports.
+    """
+    route = application.find_handler
+    origins = [f"http://{host}" for host in hosts]
+
+    def guarded(request: HTTPServerRequest, **options: Any) -> Any:
+        given = request.query_arguments.get("token", [b""])[0]
+        public = request.path.startswith("/static/")  # the libraries' own scripts and styles
+        if (
+            request.headers.get("Host", "").lower() in hosts
+            and request.headers.get("Origin", origins[0]).lower() in origins
+            and (public or secrets.compare_digest(given, token.encode()))
+        ):
+            return route(request, **options)
+        return application.get_handler_delegate(request, _Refusal)
+
+    application.find_handler = guarded
+
+
+def _opener(address: str, folder: Path) -> str:
+    """A private file that leads to ``address``: anyone can read a browser's command line."""
+    page = folder / "open.html"
+    page.write_text(f'<meta http-equiv="refresh" content="0;url={address}">', encoding="ascii")
+    return page.as_uri()
+
+
 def serve(directory: str | Path, port: int = 0, show: bool = True) -> None:
-    """Serve a run on loopback until interrupted, and print where. Port 0 is any free one."""
+    """Serve a run on loopback until interrupted, to whoever has the address that it prints.
+
+    Port 0 is any free one.
+    """
     check_port(port)
     run = open_run(directory)
     _pages(run)  # a damaged store is refused here, and not in the browser
     with socket.create_server((LOOPBACK, port)) as probe:
         port = probe.getsockname()[1]
     pn.config.browser_info = False
+    hosts = [name + f":{port}" * (port != 80) for name in (LOOPBACK, "localhost")]
     server = get_server(
         {"/": lambda: app(run)},
         port=port,
         address=LOOPBACK,
-        # Pages from anywhere else may not connect.
-        websocket_origin=[f"{LOOPBACK}:{port}", f"localhost:{port}"],
+        websocket_origin=hosts,
         title="geonb",
         location=False,
     )
+    _guard(server._tornado, hosts, token := secrets.token_hex(24))
     server.start()
-    address = f"http://{LOOPBACK}:{port}/"
+    address = f"http://{LOOPBACK}:{port}/?token={token}"
     print(f"Showing {directory} at {address} (Ctrl+C stops it)", flush=True)
-    if show:
-        server.io_loop.run_in_executor(None, webbrowser.open, address)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), tempfile.TemporaryDirectory() as folder:
+        if show:
+            server.io_loop.run_in_executor(None, webbrowser.open, _opener(address, Path(folder)))
         server.io_loop.start()
 
 
