@@ -1,9 +1,13 @@
 """Past each limit geonb refuses at once. Run as a script, this file makes the requests."""
 
+import importlib
 import json
+import os
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -52,6 +56,48 @@ def huge_ensemble():
     geonb.simulate(geonb.Study(grid, properties=rock, realizations=9000))
 
 
+def las(curves, rows):
+    names = "".join(f"C{number}. :\n" for number in range(curves))
+    geonb.read_table(saved("a.las", f"~V\nVERS. 2.0 :\n~C\n{names}~A\n" + "1\n" * rows))
+
+
+def huge_log():
+    os.truncate(saved("huge.las", "~V\n"), LIMITS["bytes"] + 1)  # sparse, so it takes no room
+    geonb.read_table("huge.las")
+
+
+def many_files():
+    with mock.patch.object(Path, "glob", return_value=[Path("a.las")] * (LIMITS["files"] + 1)):
+        return geonb.Wells("*.las").frame
+
+
+def zip_bomb():
+    with zipfile.ZipFile("a.zip", "w") as archive:
+        archive.writestr("a.shp", "")
+        archive.getinfo("a.shp").file_size = 10**12
+    geonb.Map("a.zip")(SQUARE)
+
+
+def huge_geotiff():
+    import rasterio
+
+    place = rasterio.Affine(1, 0, 5, 0, -1, 5)
+    options = {"transform": place, "dtype": "float32", "sparse_ok": True, "tiled": True}
+    rasterio.open("a.tif", "w", "GTiff", 40_000, 40_000, 1, **options).close()
+    geonb.Map("a.tif")(SQUARE)
+
+
+def deep_interval():
+    wells = geonb.Wells(saved("a.csv", "x,y,z,a,b,k\n0,0,0,0,1e12,1\n"), interval=["a", "b"])
+    rock = {"k": geonb.Property(column="k")}
+    geonb.Simulation(geonb.Study(geonb.Grid.cartesian((2, 2, 2), 1), rock, wells=wells))
+
+
+def long_survey():
+    survey = saved("a.csv", "md,inc,azi\n" + "1,0,0\n" * (LIMITS["data"] + 1))
+    geonb.Wells(saved("b.csv", "x,y,z,md\n0,0,0,1\n"), surveys=survey).points(3)
+
+
 def many(width):
     return np.broadcast_to(0.0, (LIMITS["data"] + 1, width))
 
@@ -75,6 +121,16 @@ REQUESTS = {
     "repeats: array": lambda: deck("DIMENS\n 2 2 2 /\nPORO\n 999999999999*0.2 /"),
     "levels of INCLUDE: chain": nested_includes,
     "included files: tree": branching_includes,
+    "files: pattern": many_files,
+    "bytes: log": huge_log,
+    "bytes: zipped shapefile": zip_bomb,
+    "header lines: LAS": lambda: las(LIMITS["header lines"], 1),
+    "log values: LAS": lambda: las(500, 100_001),
+    "data: intervals": deep_interval,
+    "data: survey": long_survey,
+    "map values: IRAP": lambda: geonb.Map(saved("a.irap", "-996 " + "90000 " * 20))(SQUARE),
+    "map values: ESRI": lambda: geonb.Map(saved("a.asc", "ncols 90000\nnrows 90000\n"))(SQUARE),
+    "map values: GeoTIFF": huge_geotiff,
 }
 # Within the limits, but far more than the file's own dimensions allow.
 CONTRADICTIONS = {
@@ -88,6 +144,8 @@ CONTRADICTIONS = {
 def answer_under_caps():
     import resource
 
+    for library in ("pyogrio", "rasterio"):  # each maps much memory
+        importlib.import_module(library)
     for name in geonb.__all__:
         getattr(geonb, name)
     geonb.Grid.triangular(SQUARE, 5e3, top=1, bottom=0)  # compiles before the caps are on
@@ -96,7 +154,7 @@ def answer_under_caps():
     resource.setrlimit(resource.RLIMIT_AS, (memory + SPARE_MEMORY,) * 2)
     resource.setrlimit(resource.RLIMIT_CPU, (seconds + SPARE_SECONDS,) * 2)
     answers = {}
-    for name, request in (REQUESTS | CONTRADICTIONS | {"cap": lambda: np.ones(2**28)}).items():
+    for name, request in (CONTRADICTIONS | REQUESTS | {"cap": lambda: np.ones(2**28)}).items():
         try:
             answers[name] = f"returned {type(request())}"
         except Exception as error:

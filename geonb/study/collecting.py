@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from geonb.arrays import BoolArray, FloatArray, IntArray
+from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, suggestion, warn
 from geonb.geostat import Distribution, Log10Normal, Lognormal
 from geonb.geostat.distributions import MAX_SCORE
-from geonb.geostat.samples import distinct_places
 from geonb.grids import Grid
 from geonb.io.maps.systems import looks_like_degrees
 from geonb.study.belonging import sample_zones
 from geonb.study.logs.bounds import beyond_limits, can_tell_tails
 from geonb.study.logs.coordinates import PROJECT, check_systems, warn_of_degrees
 from geonb.study.logs.gathering import LENGTH, PLACE, ROW, SIDE, WITH, ZONE, Columns, Gatherer
+from geonb.study.logs.merging import keep, merge_repeats
 from geonb.study.logs.values import with_facies_names as with_facies_names
 from geonb.study.stated.maps import map_systems
 from geonb.study.stated.rock import Facies, Property
@@ -38,17 +38,17 @@ def collect_samples(study: Study, zoning: Zoning) -> pd.DataFrame:
     rows, names = gatherer.gather(), list(gatherer.wanted)
     if LENGTH in rows and "length" in study.properties:
         raise InputError("properties.length: the samples' own lengths have this name. Rename it.")
-    _keep(rows, _usable(gatherer, rows))
+    keep(rows, _usable(gatherer, rows))
     _check_coordinates(study, gatherer, rows[PLACE])
     _check_inside(study.grid, study.well_tables[0], rows[PLACE])
     rows[ZONE] = _zones(study, zoning, rows)
-    _keep(rows, ~np.isnan(rows[ZONE]))
+    keep(rows, ~np.isnan(rows[ZONE]))
     if study.facies and "facies" in rows:
         _check_facies(gatherer, rows, study.facies)
     for name, each in study.properties.items():
         if each.column:
             _settle_values(gatherer.cite, rows, name, each, study, zoning)
-    _merge(rows, zoning, names)
+    merge_repeats(rows, zoning, names)
     table = {"well": rows["well"]} | dict(zip(axes, rows[PLACE].T, strict=True))
     table |= {name: rows[name] for name in names}
     table |= {"zone": rows[ZONE]} if zoning.zoned else {}
@@ -66,13 +66,6 @@ def collect_samples(study: Study, zoning: Zoning) -> pd.DataFrame:
     if "length" in study.properties:
         samples.attrs["length"] = "a property"
     return samples.reset_index(drop=True)
-
-
-def _keep(rows: Columns, kept: BoolArray | IntArray) -> None:
-    """In place and a column at a time, since the rows may fill much of the memory."""
-    if kept.dtype != bool or not kept.all():
-        for name in rows:
-            rows[name] = rows[name][kept]
 
 
 def _first(flags: BoolArray) -> int | None:
@@ -246,6 +239,7 @@ def _check_codes(cite: Cite, samples: pd.DataFrame, facies: Facies) -> None:
 
 
 def _check_possible(cite: Cite, samples: pd.DataFrame, name: str, each: Property) -> None:
+    samples = samples[[name, "facies"] if "facies" in samples else [name]]
     parts = samples.groupby("facies") if "facies" in samples else [(None, samples)]
     for code, part in parts:
         distribution, own = each.within(code).distribution, part[name].to_numpy()
@@ -270,42 +264,3 @@ def impossible(distribution: Distribution, values: FloatArray) -> BoolArray:
     """Which values lie beyond the scores that a field can have."""
     low, high = distribution.from_scores([-MAX_SCORE, MAX_SCORE])
     return np.asarray((values < low) | (values > high))
-
-
-def _merge(rows: Columns, zoning: Zoning, names: list[str]) -> None:
-    """Samples at one place of a zone become their mean by length, in the facies that has most."""
-    places = zoning.places(rows[PLACE], rows[ZONE] if zoning.zoned else None)
-    # Sorting all rows costs far more than finding the few that may repeat.
-    hashes = pd.util.hash_pandas_object(pd.DataFrame(places + 0.0, copy=False), index=False)
-    if not len(some := np.flatnonzero(hashes.duplicated(keep=False))):
-        return
-    first, place = distinct_places(np.column_stack([places[some], rows[ZONE][some]]))
-    if len(first) == len(some):
-        return
-    message = f"Merged {len(some) - len(first):,} duplicate samples into the mean at their place."
-    lengths = rows[LENGTH][some] if LENGTH in rows else np.ones(len(some))
-    alike = np.ones(len(some), bool)
-    if "facies" in names:
-        codes = rows["facies"][some]
-        chosen = codes[first]
-        if LENGTH in rows:
-            totals = pd.Series(lengths).groupby([place, codes]).transform("sum")
-            chosen = codes[totals.groupby(place).idxmax()]
-        if not (alike := codes == chosen[place]).all():
-            which = "thickest" if LENGTH in rows else "first"
-            message += f" {(~alike).sum():,} had another facies than the {which}, and were dropped."
-    warn(message)
-    for name in names:
-        values = pd.Series(np.where(alike, rows[name][some], np.nan))
-        weights, at = lengths * values.notna().to_numpy(), values.groupby(place)
-        with np.errstate(invalid="ignore"):
-            means = np.bincount(place, values.fillna(0) * weights) / np.bincount(place, weights)
-        # Rounding must not take a mean of tied values past the end of their distribution.
-        rows[name][some[first]] = means.clip(at.min().to_numpy(), at.max().to_numpy())
-    if LENGTH in rows:  # in 2-D they lie one below the other, and in 3-D they are repeats
-        total = "sum" if places.shape[1] == 2 else "max"
-        rows[LENGTH][some[first]] = pd.Series(lengths).groupby(place).agg(total)
-    kept = np.ones(len(places), bool)
-    kept[some] = False
-    kept[some[first]] = True
-    _keep(rows, kept)

@@ -15,7 +15,11 @@ IRAP_MARKS = {struct.pack(f"{order}2i", 32, -996): order for order in "><"}
 IRAP_TEXT = re.compile(r"\s*-996\s")
 ESRI_TEXT = re.compile(r"(?i)\s*(ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize)\s")
 _ESRI_KEY = re.compile(r"(?i)\s*(?!nan\b)([a-z_]+)[ \t]+(\S+)[ \t]*\n")
-_NO_VALUE = re.compile(r"(?i)(?<!\S)(NA|#?N/A|null|none|-?1\.#(INF|IND|QNAN)\d*)(?!\S)")
+_SHEET_ERROR = r"#N/A|#[A-Z/0]+[!?]"
+_REMARK = re.compile(rf"\s*(sep=.\s*$|$|(?!{_SHEET_ERROR})#)")
+_NO_VALUE = re.compile(
+    rf"(?i)(?<!\S)(NA|N/A|{_SHEET_ERROR}|null|none|-?1\.#(INF|IND|QNAN)\d*)(?!\S)"
+)
 _IRAP_UNDEFINED = 9999900.0
 _CHUNK = 1 << 20
 
@@ -63,7 +67,8 @@ def _irap(
 
 
 def esri_text(text: str) -> Raster:
-    keys, at = {}, 0
+    keys: dict[str, str] = {}
+    at = 0
     while len(keys) < 12 and (found := _ESRI_KEY.match(text, at)):
         keys[found[1].lower()], at = found[2], found.end()
 
@@ -89,7 +94,7 @@ def esri_text(text: str) -> Raster:
 
 def matrix_text(text: str) -> FloatArray:
     """Rows of numbers alone. A comma is the decimal mark if something else parts the values."""
-    lines = [line for line in text.split("\n") if line.strip() and line.lstrip()[0] != "#"]
+    lines = [line for line in text.split("\n") if not _REMARK.match(line)]
     if not lines:
         raise InputError("the file holds no values. Check that it is the right one.")
     mark = next((each for each in ";\t|" if each in lines[0].strip()), None)
@@ -110,7 +115,21 @@ def matrix_text(text: str) -> FloatArray:
                 f"row {number} of the matrix has {len(rows[-1]):,} values, but the first has "
                 f"{len(rows[0]):,}. Give every row as many, with NaN where there is none."
             )
-    return np.array(rows)
+    matrix = np.array(rows)
+    # A row or column too many at the south or west would move the whole map.
+    if not lines[-1].strip(' ,;|\t"') or (mark and all(line.startswith(mark) for line in lines)):
+        raise InputError(
+            "the last row or the first column of the matrix is empty. Remove it, or fill it with "
+            "NaN if it is part of the map."
+        )
+    if (
+        len(top := matrix[0, 1:]) > 3
+        and top[0] in (0, 1, 2)
+        and (np.diff(top) == 1).all()
+        and (np.diff(matrix[1:2, 1:]) != 1).any()
+    ):
+        raise InputError("the first row only numbers the columns. Save the matrix without labels.")
+    return matrix
 
 
 def north_up(values: FloatArray, corner: ArrayLike, spacing: ArrayLike) -> Raster:
@@ -140,7 +159,7 @@ def _numbers(text: str, place: str = "") -> FloatArray:
     while start < len(text):
         space = re.compile(r"\s").search(text, start + _CHUNK)
         end = space.end() if space else len(text)
-        piece, start = text[start:end].replace(",", "."), end
+        piece, start = text[start:end].replace(",", ".").replace("−", "-"), end
         try:
             parts.append(np.array(piece.split(), np.float64))
         except ValueError:

@@ -1,20 +1,18 @@
-"""Each well's collar and survey, found by its name."""
+"""Each well's collar, found by its name."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from geonb.arrays import FloatArray
+from geonb.arrays import FloatArray, IntArray
 from geonb.errors import InputError, suggestion
 from geonb.io import numeric_column, text_column
-from geonb.io.logs.paths import HolePath, directions, doglegs
 from geonb.io.tables.columns import locate_row
-from geonb.study.logs.notes import Ruler, length_unit
-from geonb.study.stated.holes import Collars, Holes, Surveys
-from geonb.study.stated.tables import Part, squeezed
+from geonb.study.logs.notes import Ruler
+from geonb.study.stated.holes import Collars, Holes
+from geonb.study.stated.tables import Part
 
 USUAL = {
     "name": "well wellname wellid hole holeid holename bhid dhid borehole boreholeid name uwi id",
@@ -26,7 +24,6 @@ USUAL = {
     "dip": "dip",
     "azimuth": "azimuthgrid gridazimuth azimuth azim azi az bearing brg",
 }
-_NEARLY_VERTICAL = 5.0  # degrees
 Entry = TypeVar("Entry")
 
 
@@ -75,16 +72,21 @@ def _loosely(name: str) -> str:
     return text.lstrip("0") if text.isdigit() else text
 
 
-def _groups(part: Part, column: str | None) -> list[tuple[Sequence[str], FloatArray]]:
+def rows_by_well(part: Part, column: str | None) -> list[tuple[Sequence[str], IntArray]]:
     if column is None:
-        return [(part.names, np.arange(len(part.frame)))]  # type: ignore[list-item]
+        return [(part.names, np.arange(len(part.frame)))]
     names = text_column(part.frame, column)
+    if (blank := (names == "") & (part.frame.count(axis=1).to_numpy() > 2)).any():
+        raise InputError(
+            f"{locate_row(part.frame, int(blank.argmax()))}: {column} is empty. Name the well in "
+            "every row."
+        )
     return [
         ((name,), rows) for name, rows in pd.Series(names).groupby(names).indices.items() if name
     ]
 
 
-def _name_column(part: Part, stated: str | None, holes: Holes) -> str | None:
+def name_column(part: Part, stated: str | None, holes: Holes) -> str | None:
     if stated or (holes.name and part.has(holes.name)):
         return stated or holes.name
     return part.usual(USUAL["name"])
@@ -112,10 +114,10 @@ def read_collars(holes: Holes, collars: Collars, dim: int, ruler: Ruler) -> ByWe
             )
             * [1, 1, -1 if collars.depth else 1][:dim]
         )
-        name = _name_column(part, collars.name, holes)
+        name = name_column(part, collars.name, holes)
         if name is None and len(places) > 1:
             column_for(part, "name", None, "wells.collars")
-        for names, rows in _groups(part, name):
+        for names, rows in rows_by_well(part, name):
             first = found.setdefault(names or ("",), places[rows[0]])
             same = np.isclose(places[rows], first, rtol=0, atol=1e-3, equal_nan=True).all(axis=1)
             if not same.all():
@@ -124,89 +126,3 @@ def read_collars(holes: Holes, collars: Collars, dim: int, ruler: Ruler) -> ByWe
                     "collar at another place. Keep one, or give each hole its own name."
                 )
     return ByWell(found.items())
-
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """A hole's path in the grid's unit, and the ``file`` and ``unit`` that it came in."""
-
-    path: HolePath
-    file: str
-    unit: str
-
-
-def read_surveys(holes: Holes, surveys: Surveys, ruler: Ruler) -> ByWell[Survey]:
-    found = []
-    for part in surveys.parts():
-        md = column_for(part, "md", surveys.md, "wells.surveys")
-        unit = length_unit(part.unit(md)) or surveys.depth_unit or ""
-        depths = numeric_column(part.frame, md)
-        azimuth = _degrees(part, column_for(part, "azimuth", surveys.azimuth, "wells.surveys"))
-        inclination = _inclination(part, surveys)
-        # A vertical station has no azimuth.
-        stations = np.column_stack([depths, inclination, np.where(inclination == 0, 0, azimuth)])
-        for names, rows in _groups(part, _name_column(part, surveys.name, holes)):
-            well = names[0] if names else ""
-            scale = ruler.scale(unit, well, f"{part.file}, well {well}: {md}")
-            path = _path(part, well, stations[rows] * [scale, 1, 1], rows, ruler)
-            found.append((names or ("",), Survey(path, part.file, unit)))
-    return ByWell(found)
-
-
-def _degrees(part: Part, name: str) -> FloatArray:
-    values = numeric_column(part.frame, name)
-    return np.degrees(values) if squeezed(part.unit(name)).startswith("rad") else values
-
-
-def _inclination(part: Part, surveys: Surveys) -> FloatArray:
-    dip = surveys.dip
-    if not (dip or surveys.inclination or part.usual(USUAL["inclination"])):
-        dip = part.usual(USUAL["dip"])
-    if dip:  # programs differ on the sign of down, and most holes go down
-        values = _degrees(part, dip)
-        return 90 + values * (1 if (values < 0).sum() >= (values > 0).sum() else -1)
-    return _degrees(part, column_for(part, "inclination", surveys.inclination, "wells.surveys"))
-
-
-def _path(part: Part, well: str, stations: FloatArray, rows: FloatArray, ruler: Ruler) -> HolePath:
-    def place(station: int) -> str:
-        return locate_row(part.frame, int(rows[station])) + f", well {well}" * bool(well)
-
-    gaps = np.isnan(stations)
-    if gaps.any(axis=1).all():
-        raise InputError(f"{place(0)}: no station has a depth, an inclination and an azimuth.")
-    if (partial := gaps.any(axis=1) & ~gaps.all(axis=1)).any():
-        message = f"{place(int(partial.argmax()))}: a station that lacks a value was left out."
-        ruler.notes.add("partial station", well, message)
-    order = np.flatnonzero(~gaps.any(axis=1))
-    order = order[np.argsort(stations[order, 0], kind="stable")]
-    rows, (depths, inclination, azimuth) = rows[order], stations[order].T
-    if (odd := (depths < 0) | (np.abs(inclination - 90) > 90) | (np.abs(azimuth) > 360)).any():
-        raise InputError(
-            f"{place(int(odd.argmax()))}: a survey has depths from 0, inclinations from 0 (down) "
-            "to 180, and azimuths up to 360. For angles from the horizontal, name the column as "
-            "`dip`."
-        )
-    tangents = directions(inclination, azimuth)
-    repeats, angles = np.diff(depths) == 0, np.degrees(doglegs(tangents))
-    if (clash := (repeats & (angles > 1)) | (angles > 150)).any():
-        raise InputError(
-            f"{place(int(clash.argmax()) + 1)}: the hole turns by {angles[clash.argmax()]:.0f} "
-            "degrees at once. Keep one survey for each well, and name the wells' column as `name`."
-        )
-    kept = np.append(True, ~repeats)
-    depths, tangents = depths[kept], tangents[kept]
-    if depths[0] == 0:
-        return HolePath(depths, tangents)
-    upright = inclination[0] <= _NEARLY_VERTICAL
-    if not upright:
-        ruler.notes.add(
-            "late survey",
-            well,
-            f"{place(0)}: the survey starts {depths[0]:.6g} down the hole, {inclination[0]:.3g} "
-            "degrees off vertical. The hole was taken as straight up to its collar. If it is not, "
-            "add the stations above.",
-        )
-    return HolePath(
-        np.append(0, depths), np.vstack([[0, 0, -1] if upright else tangents[0], tangents])
-    )

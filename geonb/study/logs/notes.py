@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from geonb import units
 from geonb.errors import InputError, warn
+from geonb.io.unit_names import LENGTHS
 
-_SIZES = {"m": units.m, "ft": units.ft, "cm": units.cm, "mm": 1e-3, "km": 1e3, "in": units.inch}
-_SIZES[".1in"] = units.inch / 10
+_SIZES = LENGTHS | {"mm": 1e-3, "km": 1e3, ".1in": units.inch / 10}
 _SPELLINGS = dict.fromkeys(["meter", "meters", "metre", "metres", "masl"], "m")
 _SPELLINGS |= dict.fromkeys(["f", "feet", "foot", "ftus", "usft"], "ft")
 _SPELLINGS |= {"centimeters": "cm", "0.1in": ".1in", "1in": ".1in"}

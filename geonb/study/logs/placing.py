@@ -12,10 +12,11 @@ from geonb.errors import InputError
 from geonb.io import numeric_column, text_column
 from geonb.io.tables.columns import locate_row
 from geonb.study.logs import collars
-from geonb.study.logs.collars import USUAL, ByWell, Survey, column_for
+from geonb.study.logs.collars import USUAL, ByWell, column_for
 from geonb.study.logs.intervals import check_intervals, cut
 from geonb.study.logs.lengths import lengths_along
 from geonb.study.logs.notes import Notes, Ruler, length_unit
+from geonb.study.logs.surveys import Survey, read_surveys, survey_for
 from geonb.study.stated.holes import Collars, Holes, Surveys
 from geonb.study.stated.tables import Part, squeezed
 
@@ -74,7 +75,7 @@ class Placer:
     def surveys(self) -> ByWell[Survey] | None:
         if not isinstance(stated := self.holes.surveys, Surveys):
             return None
-        return collars.read_surveys(self.holes, stated, self.ruler)
+        return read_surveys(self.holes, stated, self.ruler)
 
     def wells(self, part: Part) -> pd.Categorical:
         if column := self._name_column(part):
@@ -88,7 +89,9 @@ class Placer:
         name = self.holes.name
         if name is None and not part.log and (self.holes.collars or self.holes.surveys):
             return part.usual(USUAL["name"])
-        return name if name and (not part.names or part.has(name)) else None
+        # Beside a file a well, it may be meant for the table of collars alone.
+        optional = part.names and (part.log or self.holes.collars or self.holes.surveys)
+        return name if name and (not optional or part.has(name)) else None
 
     def place(self, part: Part, used: BoolArray | None = None, thickness: float = 0) -> Placed:
         """Every row, in order. Only the ``used`` ones are checked.
@@ -110,12 +113,15 @@ class Placer:
             check_intervals(part, wells, hole, top, bottom, used, self.notes)
             rows, depths, lengths = cut(top, bottom, used, thickness, part.file)
         points = np.empty((len(rows), self.dim))
+        alone = len(wells.categories) == 1 and not self.holes.is_pattern
         for own in pd.Series(rows).groupby(hole[rows]).indices.values():
             well, first = str(wells[rows[own[0]]]), rows[own[0]]
             names = (well,) if self._name_column(part) else (well, *part.names)
             head = self._head(part, names, used[rows[own]].any()) if heads is None else heads[first]
             reach = np.nanmax(bottom[rows[own]], initial=-np.inf, where=used[rows[own]])
-            survey = self._survey(part, names, reach, unit, len(wells.categories) == 1)
+            survey = None
+            if self.surveys:
+                survey = survey_for(self.surveys, part.file, names, reach, unit, alone, self.ruler)
             offsets = survey.path.offsets(depths[own]) if survey else depths[own, None] * [0, 0, -1]
             points[own] = head + offsets[:, : self.dim]
             if part.log and not self.holes.interval:
@@ -282,47 +288,6 @@ class Placer:
         else:
             cause = f"it has no x and y, as curves or in its header. {_NO_PLACE}."
         raise InputError(f"{title} has no place: {cause}")
-
-    def _survey(
-        self, part: Part, names: tuple[str, ...], reach: float, unit: str, alone: bool
-    ) -> Survey | None:
-        if self.surveys is None:
-            return None
-        title, found = f"{part.file}, well {names[0]}", self.surveys.find(names)
-        if (
-            not found
-            and (found := self.surveys.find([""]))
-            and (self.holes.is_pattern or not alone)
-        ):
-            raise InputError(
-                f"{found[1].file} does not say which well it is the survey of. Name the wells' "
-                "column as `name` in [wells.surveys], or give a pattern with a file a well."
-            )
-        if not np.isfinite(reach):
-            return found[1] if found else None
-        if not found:
-            hint = self.surveys.hint(names[0])
-            self.notes.add(
-                "no survey", names[0], f"{title} has no survey, and was taken as vertical.{hint}"
-            )
-            return None
-        survey, stations = found[1], found[1].path.depths
-        self.ruler.refuse_mixed((unit, title), (survey.unit, f"its survey in {survey.file}"))
-        # One station at the collar is how a straight hole is written.
-        if len(stations) > 1 and (excess := reach - stations[-1]) > 1e-6 * reach:
-            short = (
-                f"{title} is logged down to {reach:.6g}, but its survey in {survey.file} does not "
-                f"reach that: it ends at {stations[-1]:.6g}."
-            )
-            if excess > min(np.median(np.diff(stations)), 0.1 * stations[-1]):
-                feet = " One may be in feet and the other in metres: see `depth_unit`."
-                raise InputError(
-                    f"{short} Extend the survey.{feet * bool(reach > 2.5 * stations[-1])}"
-                )
-            self.notes.add(
-                "short survey", names[0], f"{short} The hole was taken to run straight on."
-            )
-        return survey
 
     def _follow_curves(
         self,

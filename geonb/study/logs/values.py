@@ -1,6 +1,5 @@
 """The facies, zone and properties in one file's rows."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -11,13 +10,13 @@ from geonb.arrays import FloatArray
 from geonb.errors import InputError, suggestion
 from geonb.io import numeric_column, text_column
 from geonb.io.tables.columns import column_label, locate_row
+from geonb.io.tables.notation import is_number
 from geonb.io.unit_names import FRACTIONS, MILLIDARCIES
 from geonb.study.logs.bounds import Sides, bounded_column
 from geonb.study.logs.notes import Notes
 from geonb.study.stated.study import Study
 from geonb.study.stated.tables import Part
 
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d[.,]?([eE][-+]?\d+)?")
 _STRANGE = 2.0**40  # the first code for words that name no facies
 _FAMILIES = (FRACTIONS | {"dec": 1.0, "decp": 1.0, "m3/m3": 1.0, "p.u": 0.01}, MILLIDARCIES)
 
@@ -33,18 +32,18 @@ def with_facies_names(study: Study) -> Study:
         column = wells.columns.get("facies", facies.column)
         for part in (each for each in wells.parts() if each.has(column)):
             label = column_label(part.frame, column)
-            if part.frame[label].dtype.kind not in "fiu":
+            if not part.is_numeric(label):
                 words |= {
                     w.casefold(): w for w in np.unique(text_column(part.frame, label)).tolist()
                 }
             elif part.log and part.log.kind == "RMS":
                 stated |= set(part.log.codes.get(label, {}).items())
-            elif part.frame[label].notna().any():
+            elif part.frame.count().rename(str)[label]:
                 return study
     words.pop("", None)
     names = dict(sorted(stated)) or {code: words[w] for code, w in enumerate(sorted(words), 1)}
     distinct = len({name.casefold() for name in names.values() if name}) == len(stated or names)
-    if not distinct or any(_NUMBER.fullmatch(name) for name in names.values()):
+    if not distinct or any(is_number(name) for name in names.values()):
         return study
     return replace(study, facies=replace(facies, names=names))
 
@@ -75,8 +74,8 @@ class ValueReader:
         self, part: Part, column: str, names: Mapping[int, str], strangers: dict[str, float]
     ) -> FloatArray:
         known = {name.casefold(): code for code, name in names.items()}
-        numeric = part.frame[column_label(part.frame, column)].dtypes in (np.float64, np.int64)
-        if known and not (numeric and (part.log or not any(map(_NUMBER.fullmatch, known)))):
+        numeric = part.is_numeric(column)
+        if known and not (numeric and (part.log or not any(map(is_number, known)))):
             positions, words = pd.factorize(text_column(part.frame, column))
             if any(word.casefold() in known for word in words):
                 codes = [
@@ -87,8 +86,8 @@ class ValueReader:
                     else np.nan
                     for word in words
                 ]
-                return np.array(codes, np.float64)[positions]
-            if not any(_NUMBER.fullmatch(word) for word in words) and any(words):
+                return np.asarray(np.take(codes, positions), np.float64)
+            if not any(is_number(word) for word in words) and any(words):
                 row = int(np.argmax(words[positions] != ""))
                 word = str(words[positions[row]])
                 raise InputError(

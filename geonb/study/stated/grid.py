@@ -148,7 +148,7 @@ def _survey(
             points.append(placed.points[known, :2])
             names.append(np.array(placed.wells.categories, object)[placed.wells.codes[known]])
             if deep and known.any():
-                z, half = placed.points[known, 2], 0.0
+                z, half = placed.points[known, 2], np.zeros(1)
                 if wells.interval and placed.lengths is not None:
                     half = np.abs(placed.lengths[known]) / 2
                 levels += [float(np.min(z - half)), float(np.max(z + half))]

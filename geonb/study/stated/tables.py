@@ -44,6 +44,10 @@ class Part:
             return "has no column" not in str(error)  # two of that name are the reader's to refuse
         return True
 
+    def is_numeric(self, name: str) -> bool:
+        at = list(map(str, self.frame.columns)).index(column_label(self.frame, name))
+        return self.frame.iloc[:, at].dtype.kind in "fiu"
+
     def usual(self, names: str) -> str | None:
         """The first column that goes by one of these ``names``, whatever its case and unit."""
         labels = {

@@ -75,7 +75,7 @@ def as_tables(wells: Wells | Sequence[Wells] | None) -> tuple[Wells, ...]:
     for each in tables:
         if not isinstance(each, Wells):
             raise InputError(f"wells must be a Wells, not {type(each).__name__}.")
-    return tables  # type: ignore[return-value]
+    return tables
 
 
 def frames_to_files(

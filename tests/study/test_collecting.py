@@ -132,6 +132,7 @@ def test_feet_are_converted_with_a_word_unless_the_grid_says_its_unit(logs):
             "log0.las, well A-1 is in feet.*its survey.*`depth_unit`",
         ),
         (las(), {"collars": COLLARS, "surveys": SURVEY.assign(inc=-60)}, "well A-1.*`dip`"),
+        (las(), {"collars": COLLARS, "surveys": SURVEY.assign(well=["A-1", "", ""])}, "every row"),
         (las(), {"collars": COLLARS, "surveys": SURVEY.drop(columns="well")}, "which well"),
     ],
 )
