@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,11 +48,22 @@ def save_arrays(
         (np.savez_compressed if compress else np.savez)(file, allow_pickle=False, **arrays)
 
 
+def _check_archive(file: BinaryIO) -> None:
+    """numpy skips the checksum of an array whose header is cut, and none covers the list."""
+    archive = zipfile.ZipFile(file)
+    file.seek(-12, 2)  # where the last record counts the members
+    listed = int.from_bytes(file.read(2), "little") == len(archive.namelist())
+    if not (listed or archive.comment) or archive.testzip():
+        raise ValueError("it is damaged")
+    file.seek(0)
+
+
 @contextmanager
 def saved_arrays(path: Path, kind: str, advice: str = "") -> Iterator[dict[str, NDArray[Any]]]:
     """The arrays of an ``.npz`` file. A failure to read or use them says it is not ``kind``."""
     try:
         with path.open("rb") as file:
+            _check_archive(file)
             arrays = dict(np.load(file, allow_pickle=False))
         yield arrays
     except (*_DAMAGE, KeyError, TypeError, ValueError) as error:

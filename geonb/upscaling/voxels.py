@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import BoolArray, FloatArray, as_floats
+from geonb.arrays import BoolArray, FloatArray, along_axes, as_floats
 from geonb.errors import InputError, check_count
 from geonb.fields import GaussianField
 from geonb.fields.streams import Seed, generator
@@ -79,7 +79,7 @@ class Voxels:
         >>> Voxels((6, 5), (10, 10)).blocks(np.ones((6, 5)), size=(20, 50)).shape
         (3, 1, 2, 5)
         """
-        array, lengths = as_floats(values, "values"), as_floats(size, "size")
+        array, lengths = as_floats(along_axes(values), "values"), as_floats(size, "size")
         dim = len(self.shape)
         if array.shape != self.shape or lengths.shape != (dim,):
             raise InputError(f"values must have shape {self.shape}, and size {dim} numbers.")

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 
 import geonb
 from geonb import InputError
+from geonb.files import save_arrays, saved_arrays
 from geonb.study.storage import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
@@ -160,3 +162,14 @@ def test_running_a_study_into_its_damaged_store_mends_that_realization_alone(tmp
     with pytest.raises(InputError, match=r"altered.*overwrite"):
         geonb.simulate(study, tmp_path / "ensemble.zarr")
     assert "mine" in xr.open_zarr(tmp_path / "ensemble.zarr")
+
+
+def test_a_flipped_bit_in_a_checkpoint_or_calibration_is_refused_or_harmless(tmp_path):
+    arrays, path = {"first": np.arange(2000.0), "optional": np.ones(2)}, tmp_path / "a.npz"
+    save_arrays(path, arrays)
+    whole = path.read_bytes()
+    for at in [*range(130), *range(len(whole) - 200, len(whole))]:
+        for bit in 1, 64:
+            path.write_bytes(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1 :])
+            with suppress(InputError), saved_arrays(path, "a checkpoint") as found:
+                np.testing.assert_equal(found, arrays)

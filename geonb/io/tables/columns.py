@@ -86,7 +86,10 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
     texts = (isinstance(source, Source) and source.spelling(column)) or _as_texts(column)
     usual: dict[str, str] = {}
     spelling = {}
-    for text, _ in Counter(texts).most_common():
+    counts = Counter(texts)
+    for text in sorted(
+        counts, key=lambda each: (-counts[each], len(each.encode(errors="replace")))
+    ):
         own = unicodedata.normalize("NFC", text)
         key = unicodedata.normalize("NFKC", text).rstrip(".,;") or own
         spelling[text] = usual.setdefault(key, own)
