@@ -125,6 +125,43 @@ def _run(
         print(f"Report: {(page if page.exists() else write_report(output)).absolute()}")
 
 
+@app.command()
+def validate(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")],
+    output: Output,
+    folds: Annotated[
+        int | None,
+        typer.Option(help="Groups of wells. By default each of up to 12 wells, or else 5."),
+    ] = None,
+    realizations: Annotated[int, typer.Option(help="At the wells of each group.")] = 24,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Leave out validation.html.")
+    ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Leave out whole wells, fit the study again, and predict them."""
+    from geonb.files import refuse_existing
+    from geonb.reports.runner import report_on_folder
+    from geonb.study import Simulation, Study
+    from geonb.study.blind_scores import FILES
+
+    loaded, page = Study.load(study), output / "validation.html"
+    for path in page, *(output / name for name in FILES):
+        refuse_existing(path, overwrite)
+    output.mkdir(parents=True, exist_ok=True)
+    with _executor(scheduler) as executor:
+        result = Simulation(loaded).validate(folds, realizations, executor)
+    print(result, flush=True)
+    result.save(output, overwrite)
+    page.unlink(missing_ok=True)  # it told of the result that was replaced
+    print(f"Tables: {output.absolute()}", flush=True)
+    if not no_report:
+        print(f"Report: {report_on_folder('validation_report', page, overwrite).absolute()}")
+
+
 @contextmanager
 def _executor(scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is None:

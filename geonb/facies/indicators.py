@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import RectBivariateSpline, RegularGridInterpolator
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.facies.rule import TruncationRule
@@ -32,6 +32,23 @@ def indicator_gamma(rule: TruncationRule, first: FloatArray, second: FloatArray)
         changes = np.concatenate([here[here != there], there[here != there]])
         gamma[:, i, j] = np.bincount(changes, minlength=count) / (2 * len(here))
     return gamma
+
+
+class IndicatorCorrelations:
+    """Each facies' indicator correlation, as a function of those of the two latent fields."""
+
+    def __init__(self, rule: TruncationRule) -> None:
+        angles = np.linspace(0, np.pi / 2, 9)
+        second = angles if rule.n_fields == 2 else angles[-1:]
+        gamma = indicator_gamma(rule, np.cos(angles), np.cos(second))
+        # Against the table's own sill, so that far samples come out independent.
+        table = 1 - gamma / gamma[:, -1:, -1:].clip(1e-12)
+        table = np.broadcast_to(table * (gamma[:, -1:, -1:] > 0), (len(gamma), 9, 9))
+        self._table = RegularGridInterpolator((angles, angles), table.transpose(1, 2, 0).clip(0))
+
+    def __call__(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """``(facies, n)`` for ``(n,)`` correlations of each field."""
+        return np.asarray(self._table(np.arccos(np.column_stack([first, second]).clip(0, 1))).T)
 
 
 def latent_samples(

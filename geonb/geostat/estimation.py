@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.geostat.likelihood import STRAIGHT
-from geonb.geostat.models import Variogram
 
 _MOST_PAIRS = 20_000
 _LEAST_SEEN = 0.25  # of the variance
@@ -58,11 +56,9 @@ class Estimator:
             shares = 2 * weights[first] * weights[second] * pairs
         return cls(weights, design, first, second, places[first] - places[second], shares)
 
-    def errors(self, model: Variogram, bend: tuple[float, float, float] = STRAIGHT) -> Errors:
-        """Under a unit-sill ``model``, whose gamma the data see through a ``bend``."""
+    def errors(self, correlations: FloatArray) -> Errors:
+        """For data with these ``correlations`` at the ``lags``."""
         weights, design = self.weights, self.design
-        root = np.sqrt((1 - model.covariance(self.lags)).clip(0))
-        correlations = 1 - root * (bend[0] + root * (bend[1] + root * bend[2]))
         own = design.T * weights**2 @ design
         shared = design[self.first].T * (self.shares * correlations) @ design[self.second]
         sizes, axes = np.linalg.eigh((shared + shared.T) / 2)

@@ -39,7 +39,7 @@ def repeats(points: FloatArray, labels: IntArray) -> BoolArray:
     """
     found = np.full(len(points), False)
     sizes = np.bincount(labels)
-    if not has_depth(points) or len(sizes) < 2 or sizes.max() < 3:
+    if len(sizes) < 2 or sizes.max() < 3 or not has_depth(points):
         return found
     spacing = sparse_spacing(points)
     boxed = (points - points.min(axis=0)) / (spacing * [_BESIDE, _BESIDE, 1])

@@ -17,7 +17,7 @@ from geonb.geostat.likelihood import KINDS, STRAIGHT, Likelihood
 from geonb.geostat.models import STRUCTURES, Variogram
 from geonb.geostat.partial import PartialVariogram
 
-_PARTICLES, _MOVES = 96, 3
+_MOVES = 3
 _KIND_ODDS = (0.45, 0.9)  # cumulative: a smooth model must earn its place
 _LARGEST_NUGGET = 0.8  # some structure is left, or cells would not differ at all
 _ROUGH = 0.02  # of the sill, beside a smooth structure, so that close samples may differ
@@ -47,14 +47,15 @@ class _Prior:
         stated, shares = self.stated, special.ndtr(normals).T
         plan, tallest = self._range("horizontal", normals[:, 0]), 10 * self.vertical[1]
         rise = self._range("vertical", normals[:, 1])
-        kind = np.searchsorted(_KIND_ODDS, shares[2])
+        # Without a nugget a smooth model could not let close samples differ.
+        least = (stated.bounds("nugget") or (_ROUGH,))[0]
+        kind = np.searchsorted(_KIND_ODDS if least >= _ROUGH else [0.5], shares[2])
         if stated.kind:
             kind[:] = KINDS.index(stated.kind)
         smooth = _ROUGH * (kind == KINDS.index("gaussian"))
         second = 0.9 * (2 * shares[3] - 1).clip(0) * self.nested
         if ends := stated.bounds("nugget"):
             nugget = ends[0] + (ends[1] - ends[0]) * shares[4]
-            second = np.maximum(second, (smooth - nugget) * (stated.kind is None))
         else:
             nugget = np.maximum(_LARGEST_NUGGET * shares[4] ** 3, smooth)
         widest = np.maximum(plan, self.horizontal[1])
@@ -96,10 +97,11 @@ def plausible_variograms(
     places: FloatArray,
     values: FloatArray,
     labels: IntArray,
+    design: FloatArray,
     extent: Extent,
     stated: PartialVariogram,
-    design: FloatArray,
     bend: tuple[float, float, float] = STRAIGHT,
+    draws: int = 96,
 ) -> list[Variogram]:
     """Draws from the posterior of unit-sill models, for values of about unit variance.
 
@@ -110,14 +112,14 @@ def plausible_variograms(
     places = places.copy()
     places[:, :2] = places[:, :2] @ principal_axes(stated.azimuth, 0, 2).T * [1, stated.anisotropy]
     spacing = _spacing(places, labels, extent)
-    shortest = max(min(extent.width / 40, spacing[0] / 4), min(extent.cell, spacing[0] / 2))
+    shortest = max(min(extent.width / 40, spacing[0] / 4), min(extent.cell, spacing[0]) / 2)
     prior = _Prior(
         stated,
         (shortest, max(2 * extent.width, 4 * shortest)),
         (min(2 * spacing[1], extent.thickness / 10), 2 * extent.thickness),
         nested=dim == 3 and count > 0 and stated.vertical is None,
     )
-    normals = special.ndtri(stats.qmc.Halton(7, rng=0).random(_PARTICLES))
+    normals = special.ndtri(stats.qmc.Halton(7, rng=0).random(draws))
     if count:
         normals = _temper(normals, prior, Likelihood.of(places, values, design, spacing, bend))
     else:

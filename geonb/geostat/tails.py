@@ -21,9 +21,9 @@ def with_tails(table: Empirical, values: FloatArray, least: float = -np.inf) -> 
     skewed = low > 0 and high - middle > 2 * (middle - low)
     most = np.inf if low < 0 or skewed else next((n for n in (1, 100) if high <= n), np.inf)
     for end, side, in_logs in (low, -1, low > 0), (high, 1, skewed):
-        score = float(table.to_scores(end))
+        score = float(special.ndtri(table.step(end)[side < 0]))  # where the end knot's step begins
         tied = np.sum(values == end) > max(1, _TIED * len(values))
-        if tied or end == 0 or side * score < 1:
+        if tied or end == 0 or not 1 < side * score < 6:
             continue
         ahead = _BEYOND / abs(score)
         added = end * (end / middle) ** ahead if in_logs else end + (end - middle) * ahead

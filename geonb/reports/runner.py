@@ -52,9 +52,14 @@ def write_report(directory: str | Path, overwrite: bool = False) -> Path:
     folder = Path(directory)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that `geonb run` wrote.")
-    report, source = folder / "report.html", find_notebook("study_report")
+    return report_on_folder("study_report", folder / "report.html", overwrite)
+
+
+def report_on_folder(name: str, report: Path, overwrite: bool) -> Path:
+    """Run a shipped notebook on the folder of ``report``, and write that page without the code."""
+    source = find_notebook(name)
     refuse_existing(report, overwrite)
-    notebook = _execute(source, {"run": str(folder)})
+    notebook = _execute(source, {"run": str(report.parent)})
     _raise_error(notebook, "No report was written; the run itself is unharmed.")
     _write(report, _page(notebook, source, code=False))
     return report

@@ -18,6 +18,7 @@
 from geonb import old_paths
 from geonb.grids.summaries import layer_means
 from geonb.study.audit import Audit
+from geonb.study.blind_scores import Validation
 from geonb.study.demo import demo_study, write_demo
 from geonb.study.match.matching import history_match
 from geonb.study.match.record import MatchRecord
@@ -32,6 +33,7 @@ from geonb.study.stated.study import Study
 from geonb.study.stated.text import rule_text, variogram_text
 from geonb.study.stated.wells import Wells
 from geonb.study.stated.zone import Zone
+from geonb.study.volumes import volumes
 
 __all__ = [
     "Audit",
@@ -48,6 +50,7 @@ __all__ = [
     "Statistics",
     "Study",
     "Surveys",
+    "Validation",
     "Wells",
     "Zone",
     "demo_study",
@@ -57,6 +60,7 @@ __all__ = [
     "rule_text",
     "simulate",
     "variogram_text",
+    "volumes",
     "write_demo",
 ]
 

@@ -22,11 +22,11 @@ class Validation:
     """The result of `Simulation.validate`.
 
     ``samples`` has a row for each blind sample and variable, with what was ``observed``, and the
-    ``predicted`` median or likeliest facies. ``notes`` say what limits the test.
+    ``predicted`` median or likeliest facies. ``warnings`` say what limits the test.
     """
 
     samples: pd.DataFrame
-    notes: Sequence[str]
+    warnings: Sequence[str]
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -88,7 +88,11 @@ class Validation:
             write_table(table, path)
         table = self.samples.to_dict("list")
         with replacing(whole) as draft:
-            keys = {"format_version": FORMAT_VERSION, "notes": list(self.notes), "samples": table}
+            keys = {
+                "format_version": FORMAT_VERSION,
+                "warnings": list(self.warnings),
+                "samples": table,
+            }
             draft.write_text(json.dumps(keys), encoding="utf-8")
 
     @classmethod
@@ -98,7 +102,7 @@ class Validation:
         try:
             keys = json.loads(path.read_bytes())
             if keys["format_version"] <= FORMAT_VERSION:
-                return cls(pd.DataFrame(keys["samples"]), keys["notes"])
+                return cls(pd.DataFrame(keys["samples"]), keys["warnings"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is not the result of `geonb validate` ({error}).") from None
         raise InputError(f"{path} needs a newer geonb. Upgrade it.")

@@ -123,9 +123,12 @@ def _with_targets(
     fitted = shares = volumes @ table
     strength = None
     if own.samples:
-        # One more sample's worth leans to the rarer facies, which few wells tend to miss.
+        # Dirichlet's law, if the counts are equal. One sample's worth leans to the rarer facies,
+        # which few wells tend to miss.
         lean = np.sqrt(fitted) / np.sqrt(fitted).sum()
-        shares = _dirichlet(rng, (own.samples - 1) * fitted + lean, fitted)
+        counts = np.array(own.samples)
+        shares = np.maximum(rng.gamma((counts - 1) * fitted + lean) / counts, _RAREST * fitted)
+        shares /= shares.sum()
     if own.trend_error:
         strength = 1 + own.trend_error * rng.normal()
         odds = np.divide(table, fitted, out=np.ones(table.shape), where=table > 0).clip(1e-3, 1e3)
@@ -146,11 +149,6 @@ def _with_targets(
         table = table * ratios
     table = table / table.sum(axis=1, keepdims=True)
     return replace(found, targets=table, shares=volumes @ table, strength=strength)
-
-
-def _dirichlet(rng: np.random.Generator, alphas: FloatArray, fitted: FloatArray) -> FloatArray:
-    shares = np.maximum(rng.dirichlet(alphas.clip(1e-9)), _RAREST * fitted) * (fitted > 0)
-    return np.asarray(shares / shares.sum())
 
 
 def draws_table(model: RockModel, seed: int, count: int) -> pd.DataFrame:

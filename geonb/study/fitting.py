@@ -5,32 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from geonb.arrays import BoolArray, FloatArray
+from geonb.arrays import FloatArray
 from geonb.errors import InputError, blaming, warn
 from geonb.geostat import (
     Distribution,
     Empirical,
-    ExperimentalVariogram,
-    PartialVariogram,
     Variogram,
     fit_distribution,
 )
-from geonb.geostat.inference import fit_scores
 from geonb.geostat.tails import with_tails
 from geonb.study.collecting import impossible
 from geonb.study.fitting_errors import marginal_draws
 from geonb.study.fitting_facies import fit_facies, unit_sill
 from geonb.study.fitting_variograms import (
-    Fit,
-    fit_variograms,
     is_many,
-    needs_samples,
-    warn_if_untold,
     warn_of_repeats,
 )
 from geonb.study.model import Marginal, PropertyModel, Rock, RockModel, residual_scores
+from geonb.study.property_variograms import PropertyVariograms
 from geonb.study.samples import Samples, constant, is_constant
 from geonb.study.stated.rock import Drift, Facies, Property
 from geonb.study.stated.study import Study
@@ -38,13 +31,11 @@ from geonb.study.trends import (
     SAMPLES_EACH,
     Design,
     check_covariates,
-    covariates_at,
     fit_property_trend,
 )
 from geonb.study.zones import Zoning
 
 _FEWEST = 10  # samples for a distribution or a correlation
-_FEWEST_OWN = 20  # for a variogram, where those of other facies or zones could serve
 _STRONGEST = 0.98  # a fitted correlation, so that each property keeps a field of its own
 
 
@@ -77,45 +68,54 @@ def fit_rock(
     """One zone. What its own samples cannot tell is taken from the ``pool`` of all zones'."""
     with blaming("facies"):
         fitted = fit_facies(facies, samples, pool, uncertainty) if facies else None
-    codes, ranges_fitted = fitted.rule.codes if fitted else (), False
+    codes = fitted.rule.codes if fitted else ()
     models: dict[str, PropertyModel] = {}
-    scores: dict[str, FloatArray] = {}
+    ranges = PropertyVariograms(samples, pool)
     for name, each in properties.items():
         with blaming(f"properties.{name}"):
             found = [_values(name, each, code, samples, pool) for code in codes or (None,)]
-            if uncertainty:
-                found = [
-                    (_widened(name, each, code, samples, distribution), drift)
-                    for code, (distribution, drift) in zip(codes or (None,), found, strict=True)
-                ]
             distributions, drifts = zip(*found, strict=True)
-            scores[name] = residual_scores(samples, name, distributions, drifts, codes)
-            marginals, fits = [], []
-            for code, (distribution, drift) in zip(codes or (None,), found, strict=True):
-                own, variants = each.within(code), []
-                with blaming(_in(code)):
-                    if isinstance(model := own.variogram, Variogram):
-                        model = unit_sill(model, samples, f"The variogram of {name}")
-                    elif is_constant(distribution):
-                        model = Variogram(nugget=1.0)
-                    else:
-                        fits.append(_variogram(name, code, model, drift, samples, scores, pool))
-                        model, *_ = variants = fits[-1].variants
-                    correlation = _correlation(properties, name, code, samples, scores)
-                marginal = Marginal(distribution, model, correlation, drift)
-                if uncertainty:
-                    rows = samples.of(code) & ~np.isnan(scores[name])
-                    drawn = marginal_draws(own, marginal, variants, samples, name, rows)
-                    marginal = replace(marginal, drawn=drawn)
-                marginals.append(marginal)
-        warn_if_untold(fits, samples, f"{name} carries", f"properties.{name}", uncertainty)
-        models[name], ranges_fitted = (
-            PropertyModel(each, tuple(marginals)),
-            ranges_fitted or bool(fits),
-        )
-    if ranges_fitted or (facies and not isinstance(facies.variogram, Variogram)):
+            if uncertainty:
+                pairs = zip(codes or (None,), distributions, strict=True)
+                distributions = tuple(_widened(name, each, samples, *pair) for pair in pairs)
+            ranges.scores[name] = residual_scores(samples, name, distributions, drifts, codes)
+            marginals = tuple(
+                _marginal(properties, name, code, distribution, drift, ranges, uncertainty)
+                for code, distribution, drift in zip(
+                    codes or (None,), distributions, drifts, strict=True
+                )
+            )
+        ranges.warn(name, facies.names if facies else {}, uncertainty)
+        models[name] = PropertyModel(each, marginals)
+    if ranges.fits or (facies and not isinstance(facies.variogram, Variogram)):
         warn_of_repeats(samples)
     return Rock(samples, fitted, models)
+
+
+def _marginal(
+    properties: Mapping[str, Property],
+    name: str,
+    code: int | None,
+    distribution: Distribution,
+    drift: Drift | None,
+    ranges: PropertyVariograms,
+    uncertainty: bool,
+) -> Marginal:
+    own, samples, variants = properties[name].within(code), ranges.samples, []
+    with blaming(_in(code)):
+        correlation = _correlation(properties, name, code, samples, ranges.scores)
+        if isinstance(model := own.variogram, Variogram):
+            model = unit_sill(model, samples, f"The variogram of {name}")
+        elif is_constant(distribution):
+            model = Variogram(nugget=1.0)
+        else:
+            variants = ranges.fit(name, code, model, drift, correlation).variants
+            model = variants[0]
+    marginal = Marginal(distribution, model, correlation, drift)
+    if not uncertainty:
+        return marginal
+    rows = samples.of(code) & ~np.isnan(ranges.scores[name])
+    return replace(marginal, drawn=marginal_draws(own, marginal, variants, samples, name, rows))
 
 
 def _in(code: int | None) -> str:
@@ -186,7 +186,7 @@ def _distribution(name: str, each: Property, code: int | None, samples: Samples)
 
 
 def _widened(
-    name: str, each: Property, code: int | None, samples: Samples, fitted: Distribution
+    name: str, each: Property, samples: Samples, code: int | None, fitted: Distribution
 ) -> Distribution:
     """A histogram of few wells gets tails. One of a trend or of other zones is wider already."""
     values = samples.values(name)[samples.of(code) & ~np.isnan(samples.values(name))]
@@ -204,52 +204,6 @@ def _check_possible(distribution: Distribution, values: FloatArray) -> None:
             f"the {distribution.kind} distribution that fits the samples cannot give "
             f"{values[outside][0]:g}. Drop `distribution`, or list the value under `missing`."
         )
-
-
-def _variogram(
-    name: str,
-    code: int | None,
-    stated: PartialVariogram | None,
-    drift: Drift | None,
-    samples: Samples,
-    scores: Mapping[str, FloatArray],
-    pool: Samples | None,
-) -> Fit:
-    """From the samples of this facies, or else of all facies, or else of all zones."""
-    stated, lender, covariates = stated or PartialVariogram(), samples, None
-    values = np.where(samples.of(code), scores[name], np.nan)
-    count, everywhere = np.isfinite(values).sum(), np.isfinite((pool or samples).values(name)).sum()
-    if needs_samples(stated, samples) and everywhere < _FEWEST:
-        if stated == PartialVariogram() and not everywhere:
-            raise InputError("there is no `variogram`, and no `column` of samples to fit one to.")
-        raise InputError(
-            f"{everywhere} samples are too few to fit a range, which takes {_FEWEST}. State "
-            "`variogram`, if only the bounds of its `horizontal` and `vertical` ranges."
-        )
-    if count < min(_FEWEST_OWN, everywhere):
-        values, lenders = scores[name], "facies"
-        if pool and np.isfinite(values).sum() < _FEWEST_OWN:
-            lender, values, lenders = pool, _pooled_scores(name, pool), "zones"
-        zone = samples.frame.name
-        owner = f"Zone {zone}" if code is None else samples.frame.titled(f"Facies {code}")
-        warn(
-            f"{owner} has too few samples of {name} ({count}) for a variogram of its own, "
-            f"so it takes that of all {lenders} together."
-        )
-    elif drift and count:
-        covariates = covariates_at(samples, list(drift.slopes))
-
-    def least_squares(rows: BoolArray) -> tuple[Variogram, ExperimentalVariogram]:
-        return fit_scores(lender.places[rows], values[rows])
-
-    whole = stated == PartialVariogram()
-    return fit_variograms(lender, values, stated, least_squares if whole else None, covariates)
-
-
-def _pooled_scores(name: str, pool: Samples) -> FloatArray:
-    """Each among those of its own zone and facies, whose contrasts would pass for a range."""
-    groups = pool.table[name].groupby([pool.values("zone"), np.nan_to_num(pool.values("facies"))])
-    return np.asarray(special.ndtri((groups.rank() - 0.5) / groups.transform("count")), np.float64)
 
 
 def _correlation(

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray
-from geonb.facies.indicators import latent_sign
+from geonb.errors import InputError
+from geonb.facies.indicators import IndicatorCorrelations
 from geonb.geostat import Distribution, Variogram
 from geonb.geostat.estimation import Estimator
 from geonb.geostat.posterior import rounded
@@ -56,7 +57,8 @@ def marginal_draws(
         scales = np.sqrt(np.mean(design**2, axis=0))
         estimator = Estimator.of(samples.places[rows], samples.weights(name)[rows], design / scales)
         for position, each in enumerate(variants):
-            covariance, spread, freedom = estimator.errors(each.variogram or fitted.variogram)
+            model = each.variogram or fitted.variogram
+            covariance, spread, freedom = estimator.errors(model.covariance(estimator.lags))
             root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(scales))) / scales[:, None]
             root[0] *= level
             each = replace(each, errors=[list(map(rounded, row)) for row in root])
@@ -91,9 +93,13 @@ def facies_draws(
     both = [(*each, None)[:2] for each in (fitted.variograms, *pairs)]
     variants = _variants(kept, both[1:], both[0])
     if kept and _unedited(kept, variants, level, tilt):
+        if any(len(each.samples or around) != len(around) for each in kept.variants):
+            raise InputError(
+                f"drawn: `samples` must have a number for each of {len(around)} facies."
+            )
         return kept
     if len(samples) < 2 * _FEWEST:
-        few = min(_BORROWED, max(len(samples), 2))
+        few = [_BORROWED] * len(around)
         variants, tilt = [replace(each, samples=few if level else None) for each in variants], False
     elif level or tilt:
         variants = _with_facies_errors(variants, fitted, samples, level, by_layer, tilt)
@@ -112,7 +118,7 @@ def _with_facies_errors(
     by_layer: bool,
     tilt: bool,
 ) -> list[Variant]:
-    signs = [latent_sign(fitted.rule, field) for field in range(fitted.rule.n_fields)]
+    of_indicators = IndicatorCorrelations(fitted.rule)
     places, weights = samples.places, samples.weights("facies")
     estimators = {"samples": Estimator.of(places, weights)} if level else {}
     if by_layer and (layers := samples.frame.grid.layer) is not None:
@@ -126,21 +132,24 @@ def _with_facies_errors(
         scatter = np.sqrt(np.mean(local @ mixture**2 - (local @ mixture) ** 2)) + 1e-9
         design = np.column_stack([np.ones(len(local)), (local - mean) @ mixture / scatter])
         estimators["trend_error"] = Estimator.of(places, weights, design)
-    found = []
+    found, shares = [], fitted.targets.mean(samples.frame)
     for each in variants:
         models = [m for m in (each.variogram, each.second_variogram) if m] or fitted.variograms
-        fields = list(zip((models[0], models[-1]), signs, strict=False))
-        keys = {}
         for key, estimator in estimators.items():
-            variance = np.mean([estimator.errors(m, s.bend).covariance[-1, -1] for m, s in fields])
-            keys[key] = rounded(
-                {
-                    "samples": max(1 / max(variance, 1e-9) - 1, 2),
-                    "layer_samples": 1 / max(variance, 1e-9) + PRIOR_SAMPLES,
-                    "trend_error": float(np.clip(np.sqrt(variance), 1e-6, _WEAKEST_TREND)),
-                }[key]
-            )
-        found.append(replace(each, **keys))  # type: ignore[arg-type]
+            first, second = (models[end].covariance(estimator.lags) for end in (0, -1))
+            variances = np.array(
+                [estimator.errors(own).covariance[-1, -1] for own in of_indicators(first, second)]
+            ).clip(1e-9)
+            if key == "samples":
+                each = replace(each, samples=[rounded(max(1 / v - 1, 2)) for v in variances])
+            elif key == "layer_samples":
+                each = replace(
+                    each, layer_samples=rounded(1 / (shares @ variances) + PRIOR_SAMPLES)
+                )
+            else:
+                error = min(np.sqrt(shares @ variances), _WEAKEST_TREND)
+                each = replace(each, trend_error=rounded(error))
+        found.append(each)
     return found
 
 

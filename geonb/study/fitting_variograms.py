@@ -24,7 +24,7 @@ _MANY_WELLS, _MANY_SAMPLES = 21, 100
 # Ranks by the range in plan, of 11, so that any first few realizations straddle the middle.
 _TURNS = (8, 2, 10, 0, 6, 4, 9, 1, 7, 3, 5)
 _FEW_TURNS = (9, 1, 5)
-_UNTOLD = 3.5  # the ratio of P95 to P5
+_UNTOLD = {"horizontal": 3.5, "vertical": 6.0}  # the ratio of P95 to P5
 _MOST_STRETCH = 2.0
 _AXES = {"horizontal": 0, "vertical": 2}
 
@@ -58,20 +58,23 @@ def fit_variograms(
     if covariates is not None:
         centred = covariates[rows] - covariates[rows].mean(axis=0)
         terms = np.column_stack([terms, centred / centred.std(axis=0).clip(1e-300)])
-    models = plausible_variograms(samples.places[rows], own, labels, extent, stated, terms, bend)
-    halves = np.array([_half_lags(model, extent, samples.frame.grid.dim) for model in models])
-    by_range = np.argsort(halves[:, 0], kind="stable")
-    ranked = by_range[((np.arange(len(_TURNS)) + 0.5) / len(_TURNS) * len(models)).astype(int)]
+    best = None
     if least_squares and is_many(min(samples.wells, len(set(labels))), len(own)):
         with suppress(InputError):  # some direction has no pairs
-            best, seen = least_squares(rows)
-            if not untold_range(best, seen):
-                factors = halves[ranked[list(_FEW_TURNS)]] / np.median(halves, axis=0)
-                return Fit([best, *(_stretched(best, each) for each in factors)], {})
+            model, seen = least_squares(rows)
+            best = None if untold_range(model, seen) else model
+    evidence, count = (samples.places[rows], own, labels, terms), 96 if best is None else 32
+    models = plausible_variograms(*evidence, extent, stated, bend, count)
+    halves = np.array([_half_lags(model, extent, samples.frame.grid.dim) for model in models])
+    by_range = np.argsort(halves[:, 0], kind="stable")
+    ranked = by_range[((np.arange(len(_TURNS)) + 0.5) / len(_TURNS) * count).astype(int)]
+    if best:
+        factors = halves[ranked[list(_FEW_TURNS)]] / np.median(halves, axis=0)
+        return Fit([best, *(_stretched(best, each) for each in factors)], {})
     untold = {}
     for (name, axis), own_halves in zip(_AXES.items(), halves.T, strict=False):
         low, high = np.quantile(own_halves, [0.05, 0.95])
-        if high > _UNTOLD * low and getattr(stated, name) is None:
+        if high > _UNTOLD[name] * low and getattr(stated, name) is None:
             ends = np.quantile([main_range(model, axis) for model in models], [0.05, 0.95])
             untold[name] = float(ends[0]), float(ends[1])
     variants = [_central(models, halves), *(models[each] for each in ranked[list(_TURNS)])]
@@ -96,10 +99,10 @@ def main_range(model: Variogram, axis: int) -> float:
 
 
 def _extent(frame: Frame) -> Extent:
-    some = frame.cells[:: -(-len(frame.cells) // 5000)]
-    spans = np.ptp(frame.scatter(np.full(len(some), 4), some), axis=0)
-    boxes = frame.grid.equivalent_boxes()[some]
-    cell = float(np.median(np.sqrt(boxes[:, 0] * boxes[:, 1])))
+    some = frame.cells[:: -(-len(frame.cells) // 2000)]
+    spans = np.ptp(places := frame.scatter(np.full(len(some), 4), some), axis=0)
+    # Four even points span about two thirds of a cell.
+    cell = 1.5 * float(np.median(np.ptp(places[:, :2].reshape(-1, 4, 2), axis=1)))
     return Extent(rounded(spans[:2].max()), rounded(spans[2:].sum() or 1), rounded(cell))
 
 
@@ -139,27 +142,29 @@ def warn_if_untold(
     fits: Sequence[Fit], samples: Samples, subject: str, table: str, uncertainty: bool
 ) -> None:
     """One warning for all the ``fits`` of a ``subject``, whose keys are in ``[table]``."""
+    spans = {name: [fit.untold[name] for fit in fits if name in fit.untold] for name in _AXES}
+    if not (names := [name for name in spans if spans[name]]):
+        return
     wells, zone = samples.wells, samples.frame.name
-    who = f"The {wells:,} wells" if wells > 1 else "One well"
-    if wells == len(samples) and not samples.named:
-        who = f"The {wells:,} samples"
-    for name, way in ("horizontal", "sideways"), ("vertical", "up and down"):
-        if spans := [fit.untold[name] for fit in fits if name in fit.untold]:
-            low, high = (
-                np.format_float_positional(end, 2, fractional=False, trim="-")
-                for end in (np.min(spans), np.max(spans))
-            )
-            outcome = (
-                "The realizations span all of that."
-                if uncertainty
-                else "With `uncertainty = false` all realizations take one from the middle."
-            )
-            warn(
-                f"{who}{zone and f' of zone {zone}'} cannot tell how far {subject} {way}: any "
-                f"range from {float(low):,g} to {float(high):,g} fits, in the grid's unit. "
-                f"{outcome} If you know the range from an outcrop or a similar field, state "
-                f"`variogram = {{ {name} = ... }}` in [{zone and f'zones.{zone}.'}{table}]."
-            )
+    noun = "samples" if wells == len(samples) and not samples.named else "wells"
+    who = ("One well" if wells == 1 else f"The {wells:,} {noun}") + (zone and f" of zone {zone}")
+    ways = " or ".join({"horizontal": "sideways", "vertical": "up and down"}[n] for n in names)
+    ranges = " and ".join(
+        f"any {name} range from {_two_digits(np.min(spans[name]))} to "
+        f"{_two_digits(np.max(spans[name]))}"
+        for name in names
+    )
+    outcome = "With `uncertainty = false` all realizations take one from the middle."
+    warn(
+        f"{who} cannot tell how far {subject} {ways}: {ranges} would fit, in the grid's unit. "
+        f"{'The realizations span all of that.' if uncertainty else outcome} If you know the range "
+        f"from an outcrop or a similar field, state `variogram = {{ {names[0]} = ... }}` in "
+        f"[{zone and f'zones.{zone}.'}{table}]."
+    )
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.10g}"
 
 
 def warn_of_repeats(samples: Samples) -> None:

@@ -19,7 +19,8 @@ from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import Seed, substream
 from geonb.jit import thread_count
 from geonb.study.draws import Draw, count_variants, draw, variant
-from geonb.study.model import Rock
+from geonb.study.model import FaciesModel, Rock
+from geonb.study.samples import Samples
 from geonb.study.stated.rock import Sampling
 from geonb.study.transforms import Transform, isotropic_omega
 from geonb.study.trends import Drifts, at_samples
@@ -119,23 +120,22 @@ class Conditioned:
     shared: Field  # with no random part yet
 
     @classmethod
-    def plan(cls, rock: Rock, like: "Conditioned | None" = None) -> "Conditioned":
-        """``like`` is the plan of a rock that differs in its variograms alone."""
+    def plan(cls, rock: Rock, others: Sequence["Conditioned"] = ()) -> "Conditioned":
+        """``others`` are of rocks that differ in their variograms alone, and lend what they can."""
         samples = rock.samples
-        data, shared = (like.data, like.shared) if like else _unconditioned(rock)
+        data, shared = (others[0].data, others[0].shared) if others else _unconditioned(rock)
         facies = None
         if model := rock.facies:
-            assert shared.offsets is not None
-            facies = Plurigaussian(model.rule, model.variograms)
-            if model.stated.column:
-                local = shared.offsets[model.targets.rows_of(samples)]
-                codes = samples.values("facies")
-                facies = facies.conditioned(samples.places, codes, local, model.stated.sweeps)
-        fields = tuple(
-            free.through(samples.places[samples.of(code)], data[samples.of(code)])
-            for code, free in zip(rock.codes or (None,), rock.free_fields, strict=True)
-        )
-        return cls(rock, data, facies, fields, shared)
+            alike = (
+                o.facies for o in others if o.facies and o.facies.variograms == model.variograms
+            )
+            facies = next(alike, None) or _conditioned_facies(model, samples, shared.offsets)
+        fields = []
+        for position, code in enumerate(rock.codes or (None,)):
+            free, rows = rock.free_fields[position], samples.of(code)
+            same = (o.scores[position] for o in others if o.scores[position].models == free.models)
+            fields.append(next(same, None) or free.through(samples.places[rows], data[rows]))
+        return cls(rock, data, facies, tuple(fields), shared)
 
     def realize(self, seed: Seed, sampling: Sampling, own: Draw | None = None) -> Field:
         own, facies = own or Draw(), None
@@ -181,10 +181,21 @@ class Conditioned:
             for share in 1, 1 / 2, 1 / 4:
                 with suppress(InputError):
                     table = share * targets + (1 - share) * model.targets.table
-                    offsets = model.rule.offsets_for(table)
+                    # The sampler's chain would magnify a machine's own last digits.
+                    offsets = model.rule.offsets_for(table).round(5)
                     local = offsets[model.targets.rows_of(self.rock.samples)]
                     return self.facies.moved(local), offsets
         return self.facies, self.shared.offsets
+
+
+def _conditioned_facies(
+    model: FaciesModel, samples: Samples, offsets: FloatArray | None
+) -> Plurigaussian:
+    free = Plurigaussian(model.rule, model.variograms)
+    if offsets is None or not model.stated.column:
+        return free
+    local, codes = offsets[model.targets.rows_of(samples)], samples.values("facies")
+    return free.conditioned(samples.places, codes, local, model.stated.sweeps)
 
 
 def _unconditioned(rock: Rock) -> tuple[FloatArray, Field]:
@@ -222,11 +233,9 @@ class Realizer:
 
     def __call__(self, seed: Seed, number: int, sampling: Sampling) -> Field:
         """``seed`` is that of the study."""
-        seed, turn = (
-            self.rock.frame.seed(substream(seed, number)),
-            number % count_variants(self.rock),
-        )
+        rock, turn = self.rock, number % count_variants(self.rock)
         if turn not in self._plans:  # two threads may both do this, and get the same
             with muted():
-                self._plans[turn] = Conditioned.plan(variant(self.rock, turn), self._plans[0])
-        return self._plans[turn].realize(seed, sampling, draw(self.rock, seed, number))
+                self._plans[turn] = Conditioned.plan(variant(rock, turn), [*self._plans.values()])
+        seed = rock.frame.seed(substream(seed, number))
+        return self._plans[turn].realize(seed, sampling, draw(rock, seed, number))

@@ -29,6 +29,7 @@ from geonb.study.storage.store import (
     partial_path,
     read_inputs,
 )
+from geonb.study.volumes import volumes
 from geonb.study.zones import Zoning
 from geonb.upscaling import Calibration
 
@@ -67,6 +68,15 @@ class Run:
         zones = [f" in {zone}" for zone in self.study.zones] or [""]
         titles = [name + zone for name in self.study.properties for zone in zones]
         return {title: found[title] for title in titles if title in found}
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """What each realization drew, as `Simulation.draws` gave it."""
+        return inputs.unpack_draws(self._inputs, self.ensemble.sizes["realization"])
+
+    def volumes(self, porosity: str | None = None) -> pd.DataFrame:
+        """P10, P50 and P90 of pore volume, facies shares and means, by zone. See `volumes`."""
+        return volumes(self.ensemble, porosity, self.study.facies and self.study.facies.names)
 
     @property
     def warnings(self) -> list[str]:

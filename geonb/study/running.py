@@ -93,7 +93,7 @@ def _into_store(
     numbers = [number for number in range(simulation.study.realizations) if number not in finished]
     for number, realization in _realizations(simulation, numbers, executor):
         if not finished:
-            kept = inputs.pack(study, simulation.samples)
+            kept = inputs.pack(study, simulation.samples) | inputs.pack_draws(simulation.draws())
             store.create(
                 _laid_out(simulation, realization),
                 kept | more | inputs.pack_calibrations(simulation.calibrations),

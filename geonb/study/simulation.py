@@ -14,17 +14,18 @@ from scipy.spatial import KDTree
 
 from geonb.arrays import FloatArray, IntArray, as_points
 from geonb.errors import InputError, check_choice, check_count, noting_warnings
-from geonb.fields.streams import substream
 from geonb.study.audit import Audit, Zone, audit_cells, warn_of_budget
 from geonb.study.averages import Average, Averager, Calibrated, PowerMean
+from geonb.study.blind_scores import Validation
 from geonb.study.cells import as_cells
 from geonb.study.collecting import collect_samples, with_facies_names
+from geonb.study.draws import draws_table
 from geonb.study.fitting import fit_model
 from geonb.study.flow_cells import Flow, least_points
 from geonb.study.medium import PropertyMedium, fabric_of
 from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
-from geonb.study.realization import Conditioned, Field
+from geonb.study.realization import Field, Realizer
 from geonb.study.samples import Samples
 from geonb.study.shortcuts import Shortcuts
 from geonb.study.stated.keys import Unstated
@@ -32,6 +33,7 @@ from geonb.study.stated.study import Study
 from geonb.study.storage.inputs import self_contained
 from geonb.study.storage.store import Arrays
 from geonb.study.unstated import warn_of_arithmetic, warn_of_dip, warn_of_trends
+from geonb.study.validation import validate
 from geonb.study.zones import Zoning
 from geonb.tasks import Portable
 from geonb.upscaling import Calibration
@@ -51,7 +53,7 @@ class Simulation:
             raise InputError(f"study must be a Study, not {study!r}. Read one with Study.load.")
         with noting_warnings() as self.warnings:
             study = with_facies_names(study)
-            zoning = Zoning.of(study)
+            zoning, self._asked = Zoning.of(study), study
             self.samples: pd.DataFrame = collect_samples(study, zoning)
             self.model = fit_model(study, zoning, self.samples)
             self.study = self.model.as_stated(study)
@@ -131,19 +133,16 @@ class Simulation:
         return self._calibrated[name][0].frame.boxes(fabric.azimuth, fabric.dip)
 
     @cached_property
-    def _conditioned(self) -> list[Conditioned]:
-        return [Conditioned.plan(rock) for rock in self.model.rocks]
+    def _realizers(self) -> list[Realizer]:
+        return [Realizer(rock) for rock in self.model.rocks]
 
     def _fields(self, number: int) -> list[Field]:
         """A realization, zone by zone."""
         check_count("realization", number, 0)
         latest = self._latest
         if latest is None or latest[0] != number:
-            seed, sampling = substream(self.study.seed, number), self.study.sampling
-            fields = [
-                each.realize(rock.frame.seed(seed), sampling)
-                for rock, each in zip(self.model.rocks, self._conditioned, strict=True)
-            ]
+            seed, sampling = self.study.seed, self.study.sampling
+            fields = [each(seed, number, sampling) for each in self._realizers]
             self._latest = latest = number, fields
         return latest[1]
 
@@ -205,6 +204,31 @@ class Simulation:
             for name in names:
                 warn_of_budget(self._zones(0), name, self.study.seed)
         self.warnings += notes
+
+    def draws(self) -> pd.DataFrame:
+        """What each realization takes for true, a row each: its means, shares, trends and ranges.
+
+        Means and deviations are in the properties' units, and ranges in the grid's. What the study
+        states has no column.
+        """
+        return draws_table(self.model, self.study.seed, self.study.realizations)
+
+    def validate(
+        self, folds: int | None = None, realizations: int = 24, executor: Executor | None = None
+    ) -> Validation:
+        """Leave out whole wells, fit the study's gaps again without them, and predict them.
+
+        Parameters
+        ----------
+        folds
+            The wells are dealt into so many groups, which are left out in turn. By default each
+            of up to 12 wells is left out alone, and more go a fifth at a time.
+        realizations
+            At the blind samples, for each group; 9 or more. The scores allow for their count.
+        executor
+            Takes the groups, and changes no number.
+        """
+        return validate(Simulation, self._asked, self.samples, folds, realizations, executor)
 
     def at(self, points: ArrayLike, number: int = 0, nugget: bool = True) -> pd.DataFrame:
         """The facies and properties at ``(n, dim)`` ``points`` in realization ``number``.

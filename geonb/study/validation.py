@@ -30,7 +30,7 @@ def validate(
     executor: Executor | None,
 ) -> Validation:
     """``build`` makes a `Simulation` of a study, and ``study`` still has its gaps."""
-    check_count("realizations", realizations, 2, 10_000)
+    check_count("realizations", realizations, 9, 10_000)  # fewer have no P10
     columns = [name for name, each in study.properties.items() if each.column]
     if not len(samples) or not (columns or "facies" in samples):
         raise InputError("A blind test needs wells, and a `column` of them to predict. Add them.")

@@ -9,7 +9,7 @@ from geonb.reports import ClaimFailed, list_notebooks, run_notebook
 from geonb.reports.catalog import defaults_of, find_notebook, notebook_folder
 
 NAMES = list(list_notebooks())
-LESSONS = [name for name in NAMES if name != "study_report"]
+LESSONS = [name for name in NAMES if not name.endswith("_report")]
 
 
 @pytest.mark.parametrize("name", LESSONS)

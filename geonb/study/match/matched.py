@@ -6,10 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geonb.arrays import FloatArray
 from geonb.errors import check_count
+from geonb.study.draws import draws_table
 from geonb.study.match.moving import Member, Mover
 from geonb.study.match.pilots import Pilots
 from geonb.study.match.record import MatchRecord, pack_record, unpack_record
@@ -39,6 +41,12 @@ class Matched(Simulation):
     def realization(self, number: int) -> xr.Dataset:
         """The cells' values in one matched realization."""
         return self._mover.cells(*self._member(number))
+
+    def draws(self) -> pd.DataFrame:
+        """What the prior realization behind each of these took for true."""
+        numbers = np.asarray(self.record.draws, np.int64)
+        table = draws_table(self.model, self.study.seed, int(numbers.max()) + 1).iloc[numbers]
+        return table.reset_index(drop=True).rename_axis("realization")
 
     def _tasks(self, numbers: Sequence[int]) -> tuple[Callable[[Any], xr.Dataset], Sequence[Any]]:
         return partial(_cells, self._mover.portable()), [self._member(each) for each in numbers]

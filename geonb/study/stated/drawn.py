@@ -14,9 +14,9 @@ class Variant:
 
     For a property, the deviation of the scores is ``spread * sqrt(freedom / χ²(freedom))``. That
     times ``errors``, a square matrix, times standard normal numbers gives the change of their mean
-    and of each slope. For facies, the proportions are as sure as so many independent ``samples``
-    would make them, and each layer's as ``layer_samples``; the strength of their trend is off by
-    ``trend_error``.
+    and of each slope. For facies, each one's proportion is as sure as so many independent
+    ``samples`` would make it, and a layer's as ``layer_samples``; the strength of their trend is
+    off by ``trend_error``.
     """
 
     variogram: Variogram | None = None
@@ -24,15 +24,17 @@ class Variant:
     errors: Sequence[Sequence[float]] | None = None
     spread: float | None = None
     freedom: float | None = None
-    samples: float | None = None
+    samples: Sequence[float] | None = None
     layer_samples: float | None = None
     trend_error: float | None = None
 
     def __post_init__(self) -> None:
         check_types(self)
-        for name in ("spread", "samples", "layer_samples", "trend_error"):
+        for name in ("spread", "layer_samples", "trend_error"):
             if (value := getattr(self, name)) is not None:
                 check_positive(name, value)
+        for value in self.samples or ():
+            check_number("samples", value, 1)
         if self.freedom is not None:
             check_number("freedom", self.freedom, 1)
         for model in self.variogram, self.second_variogram:

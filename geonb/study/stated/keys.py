@@ -243,7 +243,7 @@ def plain(value: Any, path_text: Callable[[Path], str] = str) -> Any:
         return plain(_Rule([_Line(*line) for line in value.lines], dict(value.regions)))
     kind: type = type(value)
     if _is_table(kind):
-        table = {"kind": value.kind} if hasattr(value, "kind") else {}
+        table = {"kind": value.kind} if getattr(value, "kind", None) else {}
         for name, (field, _) in declared(kind).items():
             default = field.default_factory() if callable(field.default_factory) else field.default
             inner = plain(getattr(value, field.name), path_text)

@@ -52,6 +52,11 @@ def pack_calibrations(calibrations: Mapping[str, Calibration]) -> dict[str, Arra
     return {f"calibration_{name}": each.to_arrays() for name, each in calibrations.items()}
 
 
+def pack_draws(draws: pd.DataFrame) -> dict[str, Arrays]:
+    notes = np.frombuffer(json.dumps(list(draws)).encode(), np.uint8)
+    return {} if draws.empty else {"draws": {"values": draws.to_numpy(), "notes": notes}}
+
+
 def fingerprint(study: Study, samples: pd.DataFrame) -> str:
     """Differs whenever the ensemble would, but not when the study's files move."""
     study = with_proportions_in_grid(study)
@@ -71,6 +76,13 @@ def unpack_samples(inputs: Mapping[str, Arrays]) -> pd.DataFrame:
     samples = pd.DataFrame(arrays["values"], columns=notes["columns"])
     samples.insert(0, "well", np.array(notes["wells"], str)[arrays["well"]])
     return samples
+
+
+def unpack_draws(inputs: Mapping[str, Arrays], count: int) -> pd.DataFrame:
+    index = pd.RangeIndex(count, name="realization")
+    if (arrays := inputs.get("draws")) is None:
+        return pd.DataFrame(index=index)
+    return pd.DataFrame(arrays["values"], index, json.loads(arrays["notes"].tobytes()))
 
 
 def unpack_study(text: str, inputs: Mapping[str, Arrays]) -> Study:

@@ -11,7 +11,7 @@ from geonb.arrays import FloatArray
 from geonb.axes import principal_axes
 from geonb.errors import InputError, check_choice
 from geonb.geostat import Empirical, ExperimentalVariogram, Variogram
-from geonb.study import Run, diagnostics
+from geonb.study import Run, Validation, diagnostics
 from geonb.study.model import Rock
 from geonb_widgets.plots.charts import bars, histogram
 from geonb_widgets.plots.layout import Table, row, table
@@ -63,7 +63,7 @@ def overview(run: Run) -> Table:
     return table({"Study": list(rows), "": list(rows.values())})
 
 
-def warnings(run: Run) -> Table:
+def warnings(run: Run | Validation) -> Table:
     items = "".join(f"<li>{escape(text)}</li>" for text in run.warnings)
     box = "border-left:3px solid #e69f00;background:#fdf6e7;padding:8px 12px 8px 30px"
     return Table(f'<ul class="tex2jax_ignore" style="{box}">{items}</ul>' if items else "")
