@@ -12,7 +12,7 @@ from geonb.fields.streams import Seed, generator, substream
 from geonb.jit import in_slices
 from geonb.study.averages import Averager, Calibrated
 from geonb.study.cell_boxes import Boxes, Boxing
-from geonb.study.flow_cells import TOLERANCE, Flow, batches, checked_logs, shapes_for
+from geonb.study.flow_cells import Flow, batches, checked_logs, shapes_for
 from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.upscaling.experiment import POOR_FIT
@@ -170,7 +170,7 @@ def _reference(
         for shape, rows in groups[start:stop]:
             k, sizes = np.exp(boxes.voxels(field, name, rows, shape)), boxes.sizes[rows]
             if boundary == "confined":
-                values = confined(k, sizes, TOLERANCE)[0]
+                values = confined(k, sizes, 0.02)[0]
             else:
                 values = np.empty(sizes.shape)
                 for size in np.unique(sizes, axis=0):  # equal boxes share the solver's lanes

@@ -8,6 +8,7 @@ import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError
+from geonb.jit import kernel
 from geonb.study.averages import Averaged, Chunk
 from geonb.study.cell_boxes import Boxes, Boxing
 from geonb.study.model import Rock
@@ -16,16 +17,16 @@ from geonb.study.stated.study import Study
 from geonb.upscaling.solver.lanes import WIDTH
 from geonb.upscaling.solver.unequal import confined
 
-TOLERANCE = 0.02  # of a solve: far below what the voxels miss
+_TOLERANCE = 0.05  # a bound on the error of a solve, which is far below what the voxels miss
 # Lattices grow fourfold from this one. A cell starts on the second unless it is tiny.
 _LEAST = {2: 16, 3: 64}
 _TINY = 0.03  # ranges
 # The doubt that calls for the second, third and fourth lattice, and the doubt at which a result
 # that still moves calls for the next. benchmarks/flow_accuracy.py tests them on finer voxels.
-_DOUBTS, _GRAVE = (0.03, 0.35, 0.9), 2.0
+_DOUBTS, _GRAVE = (0.03, 0.45, 1.2), 2.0
 _MOVING = 0.7  # in ln K
-_SEAL = 12.0  # ln(arithmetic / harmonic mean) at which one hole in a bed can decide the flow
-_LONGEST = 0.5  # of a voxel, in ranges, where the rock varies by more than _CALM
+_SHARP = 11.0  # a step of ln k at which one hole in a bed can decide the flow
+_LONGEST = 0.5  # of a voxel, in ranges, where the variance of ln k is over _CALM
 _CALM = 0.5
 _BATCH = 65_536  # voxels held at once
 _COUNTS = np.unique(np.outer(2 ** np.arange(22), range(1, 8)))  # few, so that boxes share shapes
@@ -53,48 +54,66 @@ class Flow:
     def solve(self, boxes: Boxes, field: Field, name: str) -> Solved:
         count, dim = boxes.sizes.shape
         logs, used = np.full((count, dim), np.nan), np.zeros(count, np.int64)
-        # The lattice that each axis of each box asks for.
-        asked = np.repeat(boxes.spans.max(axis=1, keepdims=True) > _TINY, dim, axis=1).astype(int)
-        level, wanted = 0, np.ones((count, dim), bool)
-        while wanted.any():
-            voxels = min(_LEAST[dim] * 4**level, self.budget)
-            last = 1.5 * voxels > self.budget
+        asked = np.zeros((count, dim), np.int64)  # the lattice that each axis of each box needs
+        asked[boxes.spans.max(axis=1) > _TINY] = 1
+        wanted, level, last = np.ones((count, dim), bool), 0, False
+        while wanted.any() and not last:
+            most = min(_LEAST[dim] * 4**level, self.budget)
+            last = 1.5 * most > self.budget
             due = np.flatnonzero(wanted.any(axis=1) & (last | (asked.max(axis=1) == level)))
-            for shape, some in batches(shapes_for(boxes.spans[due], boxes.sizes[due], voxels)):
+            for shape, some in batches(shapes_for(boxes.spans[due], boxes.sizes[due], most)):
                 rows = due[some]
-                k = np.exp(boxes.voxels(field, name, rows, shape))
-                values, gaps = confined(k, boxes.sizes[rows], TOLERANCE, wanted[rows], coarse=True)
-                found = np.where(
-                    wanted[rows], checked_logs(values, k, boxes, rows, name), logs[rows]
-                )
+                k = np.exp(voxels := boxes.voxels(field, name, rows, shape))
+                values, gaps = confined(k, boxes.sizes[rows], _TOLERANCE, wanted[rows], coarse=True)
+                found = checked_logs(values, k, boxes, rows, name)
+                found = np.where(wanted[rows], found, logs[rows])
                 moving = np.abs(found - logs[rows]) > _MOVING
-                asked[rows] = _lattices_needed(boxes, rows, k, found, gaps, moving, level)
+                asked[rows] = _lattices_needed(boxes, rows, voxels, found, gaps, moving, level)
                 logs[rows], used[rows], wanted[rows] = found, math.prod(shape), asked[rows] > level
-            if last:
-                break
             level += 1
         return Solved(np.exp(logs), used, wanted.any(axis=1))
 
 
 def _lattices_needed(
-    boxes: Boxes, rows: IntArray, k: FloatArray, logs: FloatArray, gaps: FloatArray,
+    boxes: Boxes, rows: IntArray, voxels: FloatArray, logs: FloatArray, gaps: FloatArray,
     moving: BoolArray, level: int,
 ) -> IntArray:  # fmt: skip
-    """For each axis of boxes just solved, from a measure of doubt.
+    """For each axis of boxes just solved, from a measure of doubt. All is in logarithms.
 
-    Wide bounds mean that the flow winds, and coarse voxels misjudge its path. A value far below
-    the arithmetic mean means a seal, in which they may have missed a hole.
+    Wide bounds mean that the flow winds, and coarse voxels misjudge its path. Across beds with
+    sharp contacts, they or a value far below the arithmetic mean tell of a seal, in which the
+    voxels may have missed or made a hole.
     """
-    shape, flat = np.array(k.shape[1:]), k.reshape(len(k), -1)
-    mean = np.log(flat.mean(axis=1, keepdims=True))
-    contrast = mean + np.log((1 / flat).mean(axis=1, keepdims=True))
+    shape = np.array(voxels.shape[1:])
+    jumps = _jumps(voxels.reshape(len(rows), *shape, *[1] * (3 - len(shape))))[:, : len(shape)]
+    flat = voxels.reshape(len(rows), -1)
+    spread, mean = flat.var(axis=1)[:, None], np.log(np.exp(flat).mean(axis=1))[:, None]
     thinness = shape / boxes.sizes[rows]
-    winding = 0.5 * gaps * (1 - thinness / thinness.sum(axis=1, keepdims=True))
-    sealing = np.maximum(gaps, 0.5 * (mean - logs)) * np.minimum(contrast / _SEAL, 1)
-    doubt = np.maximum(winding, sealing)
+    thinness /= thinness.sum(axis=1, keepdims=True)
+    winding = 0.6 * gaps * (1 - thinness)
+    sealing = np.maximum(gaps, 0.3 * (mean - logs)) * np.minimum(jumps / _SHARP, 1.2) ** 2
+    doubt = np.maximum(winding, sealing * np.minimum(len(shape) * thinness, 1))
     long = (boxes.spans[rows] / shape).max(axis=1, keepdims=True) > _LONGEST
-    further = (moving & (doubt > _GRAVE)) | (long & (contrast > _CALM))
+    further = (moving & (doubt > _GRAVE)) | (long & (spread > _CALM))
     return np.asarray(np.maximum(np.searchsorted(_DOUBTS, doubt), (level + 1) * further))
+
+
+@kernel
+def _jumps(logs: FloatArray) -> FloatArray:
+    """Along each axis of each box, the size of the steps between voxels that hold its variance."""
+    count, nx, ny, nz = logs.shape
+    jumps = np.empty((count, 3))
+    for box in range(count):
+        for axis in range(3):
+            di, dj, dn = int(axis == 0), int(axis == 1), int(axis == 2)
+            squares, fourths = 1e-300, 0.0
+            for i in range(nx - di):
+                for j in range(ny - dj):
+                    for n in range(nz - dn):
+                        step = logs[box, i + di, j + dj, n + dn] - logs[box, i, j, n]
+                        squares, fourths = squares + step * step, fourths + (step * step) ** 2
+            jumps[box, axis] = np.sqrt(fourths / squares)
+    return jumps
 
 
 def least_points(study: Study) -> int:
