@@ -131,7 +131,7 @@ def _compare(
     # A cell with axes of its own is compared along the fabric's.
     along = (boxes.axes @ fabric.axes.T) ** 2
     if isinstance(average, Flow):
-        values, judged, _ = average.solve(boxes, field, name)
+        values, judged, _ = average.solve(boxes, field, averager.quick(field), name)
         direct = np.einsum("ni,nij->nj", values, along)
     else:
         direct = averager(field, which).properties[name].values
@@ -190,7 +190,9 @@ def warn_of_budget(zones: Sequence[Zone], name: str, seed: Seed) -> None:
         assert isinstance(average, Flow)
         boxes, budget = average.boxing(which), average.budget
         volumes = weights * rock.frame.grid.volumes[boxes.cells]
-        rows.append([average.solve(boxes, field, name).coarse, weights, volumes])
+        rows.append(
+            [average.solve(boxes, field, averager.quick(field), name).coarse, weights, volumes]
+        )
     coarse, *both = np.hstack(rows)
     number, volume = (np.average(coarse, weights=each) for each in both)
     if max(number, volume) >= _OFTEN / 2:

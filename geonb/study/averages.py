@@ -23,11 +23,15 @@ class Chunk:
     """Some cells of a zone, at positions ``which`` among its own, and the realization in them.
 
     ``found`` is what it has at ``counts`` points spread evenly through each cell. ``shares`` are
-    ``(cells, facies)``, or a single column of ones without facies.
+    ``(cells, facies)``, or a single column of ones without facies. ``field`` is the ``exact``
+    one with its shortcuts.
     """
 
-    def __init__(self, frame: Frame, field: Field, which: IntArray, counts: IntArray) -> None:
-        self.frame, self.field, self.which, self.counts = frame, field, which, counts
+    def __init__(
+        self, frame: Frame, exact: Field, field: Field, which: IntArray, counts: IntArray
+    ) -> None:
+        self.frame, self.which, self.counts = frame, which, counts
+        self.exact, self.field = exact, field
         self.offsets, cells, kinds = offsets_of(counts), frame.cells[which], len(field.scores)
         self.found = field(frame.scatter(counts, cells), cells.repeat(counts))
         self.shares = np.ones((len(which), 1))
@@ -108,9 +112,12 @@ class Averager:
     averages: Mapping[str, Average]
     shortcuts: Shortcuts | None = None
 
+    def quick(self, field: Field) -> Field:
+        return self.shortcuts(field) if self.shortcuts else field
+
     def __call__(self, field: Field, which: IntArray | None = None) -> Averages:
         """Average over the zone's cells at positions ``which``, or over all."""
-        field = self.shortcuts(field) if self.shortcuts else field
+        quick = self.quick(field)
         chosen = np.arange(len(self.counts)) if which is None else which
         ends = offsets_of(self.counts[chosen])
         starts = np.searchsorted(ends, np.arange(0, ends[-1], CHUNK_POINTS))
@@ -120,7 +127,7 @@ class Averager:
         def work(start: int, stop: int) -> None:
             for number in range(start, stop):
                 some = chosen[cuts[number] : cuts[number + 1]]
-                chunk = Chunk(self.frame, field, some, self.counts[some])
+                chunk = Chunk(self.frame, field, quick, some, self.counts[some])
                 found = {name: each(chunk, name) for name, each in self.averages.items()}
                 parts[number] = Averages(chunk.shares, found)
 

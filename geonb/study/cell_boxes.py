@@ -47,13 +47,24 @@ class Boxes:
     axes: FloatArray
     bent: BoolArray
 
-    def voxels(self, field: Field, name: str, rows: IntArray, shape: tuple[int, ...]) -> FloatArray:
-        """``(len(rows), *shape)`` values of a property, as `Field` gives them."""
+    def voxels(
+        self,
+        field: Field,
+        name: str,
+        rows: IntArray,
+        shape: tuple[int, ...],
+        quick: Field | None = None,
+    ) -> FloatArray:
+        """``(len(rows), *shape)`` values of a property, as `Field` gives them.
+
+        A ``quick`` field serves straight lattices only: at other places it blurs thin beds.
+        """
         values, bent = np.empty((len(rows), *shape)), self.bent[rows]
-        for chosen, lay_out in ((~bent, self._straight), (bent, self._bent)):
+        ways = (~bent, self._straight, quick or field), (bent, self._bent, field)
+        for chosen, lay_out, rock in ways:
             if (some := rows[chosen]).size:
                 cells = self.cells[some].repeat(math.prod(shape)) if field.by_cell else None
-                values[chosen] = field(lay_out(some, shape), cells).values[name].reshape(-1, *shape)
+                values[chosen] = rock(lay_out(some, shape), cells).values[name].reshape(-1, *shape)
         return values
 
     def _straight(self, rows: IntArray, shape: tuple[int, ...]) -> Lattices:

@@ -49,9 +49,10 @@ class Flow:
 
     def __call__(self, chunk: Chunk, name: str) -> Averaged:
         boxes = self.boxing(chunk.which)
-        return Averaged(self.solve(boxes, chunk.field, name).values, self.fabric, axes=boxes.axes)
+        solved = self.solve(boxes, chunk.exact, chunk.field, name)
+        return Averaged(solved.values, self.fabric, axes=boxes.axes)
 
-    def solve(self, boxes: Boxes, field: Field, name: str) -> Solved:
+    def solve(self, boxes: Boxes, field: Field, quick: Field, name: str) -> Solved:
         count, dim = boxes.sizes.shape
         logs, used = np.full((count, dim), np.nan), np.zeros(count, np.int64)
         asked = np.zeros((count, dim), np.int64)  # the lattice that each axis of each box needs
@@ -63,7 +64,7 @@ class Flow:
             due = np.flatnonzero(wanted.any(axis=1) & (last | (asked.max(axis=1) == level)))
             for shape, some in batches(shapes_for(boxes.spans[due], boxes.sizes[due], most)):
                 rows = due[some]
-                k = np.exp(voxels := boxes.voxels(field, name, rows, shape))
+                k = np.exp(voxels := boxes.voxels(field, name, rows, shape, quick))
                 values, gaps = confined(k, boxes.sizes[rows], _TOLERANCE, wanted[rows], coarse=True)
                 found = checked_logs(values, k, boxes, rows, name)
                 found = np.where(wanted[rows], found, logs[rows])
