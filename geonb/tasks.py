@@ -1,11 +1,15 @@
-"""Independent pieces of work, here or on an executor, with a progress bar."""
+"""Independent pieces of work, here or on an executor, with their progress on show."""
 
 import itertools
 import os
+import re
+import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, TypeVar
 
 from tqdm.auto import tqdm
@@ -15,6 +19,8 @@ Result = TypeVar("Result")
 
 # Enough to keep a cluster busy; few enough that results waiting to be stored fit in memory.
 _IN_FLIGHT = 32
+_DELAY, _LONGEST_SILENCE = 1.0, 60.0  # seconds
+PROGRESS_LINE = re.compile(r"(?P<label>.+): (?P<done>\d+) of (?P<total>\d+)(, .*)?")
 _made: dict[str, Any] = {}
 _making = threading.Lock()
 
@@ -46,15 +52,56 @@ def run_tasks(
 ) -> Iterator[tuple[int, Result]]:
     """Yield ``(position, work(items[position]))`` as each finishes, in any order.
 
-    With a ``label`` a bar appears once the work has taken a second, unless the environment sets
-    ``GEONB_PROGRESS=0``. For an executor, ``work`` and the items must pickle.
+    With a ``label`` progress shows once the work has taken a second, unless the environment sets
+    ``GEONB_PROGRESS=0``: as a bar in a terminal or a notebook, and as plain lines in a log or a
+    pipe. For an executor, ``work`` and the items must pickle.
     """
-    quiet = label is None or os.environ.get("GEONB_PROGRESS") == "0"
     results = enumerate(map(work, items)) if executor is None else _submit(work, items, executor)
-    with tqdm(total=len(items), desc=label, disable=quiet, delay=1, leave=False) as bar:
+    with _progress(label, len(items)) as bar:
         for result in results:
             yield result
             bar.update()
+
+
+def _progress(label: str | None, total: int) -> AbstractContextManager[Any]:
+    quiet = label is None or os.environ.get("GEONB_PROGRESS") == "0" or sys.stderr is None
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if quiet or hasattr(shell, "kernel") or sys.stderr.isatty():
+        bar: AbstractContextManager[Any]
+        bar = tqdm(total=total, desc=label, disable=quiet, delay=_DELAY, leave=False)
+        return bar
+    return nullcontext(_Lines(str(label), total))
+
+
+class _Lines:
+    """A line for each tenth of the work, or each minute if that is sooner."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self.label, self.total, self.done, self.said = label, total, 0, 0
+        self.start = self.first = self.last = time.monotonic()
+
+    def update(self) -> None:
+        self.done += 1
+        now, left = time.monotonic(), self.total - self.done
+        if self.done == 1:
+            self.first = now  # the first may have compiled, so it tells little of the others
+        silence, share = now - self.last, (self.done - self.said) / self.total
+        due = silence >= _LONGEST_SILENCE or (silence >= _DELAY and share >= 0.1)
+        if not (due or (not left and now - self.start >= _DELAY)):
+            return
+        line = f"{self.label}: {self.done} of {self.total}"
+        if not left:
+            line += f", done in {_duration(now - self.start)}"
+        elif self.done > 1:
+            line += f", about {_duration(left * (now - self.first) / (self.done - 1))} left"
+        print(line, file=sys.stderr, flush=True)
+        self.said, self.last = self.done, now
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def _submit(
