@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from numbers import Integral, Real
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_kept: ContextVar[bool] = ContextVar("kept", default=False)
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
@@ -33,7 +34,8 @@ def warn(message: str) -> None:
         return
     for messages in _listeners.get():
         messages.append(message)
-    warnings.warn(message, GeonbWarning, stacklevel=3)
+    if not _kept.get():
+        warnings.warn(message, GeonbWarning, stacklevel=3)
 
 
 @contextmanager
@@ -45,6 +47,18 @@ def noting_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """As `noting_warnings`, for a caller that shows them itself: nothing else hears of them."""
+    messages: list[str] = []
+    listeners, kept = _listeners.set((messages,)), _kept.set(True)
+    try:
+        yield messages
+    finally:
+        _listeners.reset(listeners)
+        _kept.reset(kept)
 
 
 @contextmanager

@@ -87,9 +87,7 @@ class Widget(pn.viewable.Viewer):
 
     def _say(self, text: str, error: bool = False) -> None:
         self.message = text
-        style = f"{_BOX};{_ERROR if error else _NOTE};color:#1f2933"
-        html = f'<div role="alert" style="{style}">{escape(text)}</div>'
-        self._notice.param.update(object=html if text else "", visible=bool(text))
+        self._notice.param.update(object=notice(text, error), visible=bool(text))
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -185,6 +183,12 @@ class Widget(pn.viewable.Viewer):
     def _show_tasks(self) -> None:
         bars = "".join(f"<progress></progress> {escape(label)}… " for label in self._latest)
         self._task.param.update(object=bars, visible=bool(bars))
+
+
+def notice(text: str, error: bool = False) -> str:
+    """The HTML of a box for a warning or an ``error``, or none without a text."""
+    style = f"{_BOX};{_ERROR if error else _NOTE};color:#1f2933"
+    return f'<div role="alert" style="{style}">{escape(text)}</div>' if text else ""
 
 
 def text_pane(html: str = "", visible: bool = True) -> Any:

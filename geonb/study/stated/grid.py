@@ -114,7 +114,7 @@ def _prisms(kind: str, section: Prisms, wells: Sequence[Wells], maps: Mapping[st
     for key in ("cell_size", "well_cell_size", "margin"):
         if (value := getattr(section, key)) is not None and value <= 0:
             raise InputError(f"{key} must be positive, not {value:g}.")
-    points, names, levels, systems = _survey(wells, section)
+    points, names, levels, systems = survey_wells(wells, section)
     if maps:
         middle = named_map(maps, next(iter(maps))).content.bounds.mean(axis=0)
         check_systems(map_systems(maps) | systems, middle)
@@ -133,7 +133,7 @@ def _prisms(kind: str, section: Prisms, wells: Sequence[Wells], maps: Mapping[st
     )
 
 
-def _survey(
+def survey_wells(
     tables: Sequence[Wells], section: Prisms
 ) -> tuple[FloatArray, NDArray[Any], list[float], dict[str, str]]:
     """The samples' places in plan and wells, the elevations they span, and their systems."""

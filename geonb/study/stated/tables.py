@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 
@@ -111,6 +111,14 @@ class StatedTable:
             if account := part.frame.attrs.get("read_as"):
                 vars(self).setdefault("_accounts", {})[number] = f"{part.file}: {account}"
             yield part
+
+    def reuse(self, other: "StatedTable") -> None:
+        """Take the rows that ``other`` has read, if it reads the same files in the same way."""
+        names = [each.name for each in fields(StatedTable)]
+        on_disk = isinstance(self.table, Path) and isinstance(other.table, Path)
+        if on_disk and all(getattr(self, name) == getattr(other, name) for name in names):
+            shared = vars(other).keys() & {"_files", "_parts", "_accounts"}
+            vars(self).update({name: vars(other)[name] for name in shared})
 
     def accounts(self) -> list[str]:
         """How each file was read so far, those of the tables within this one included."""
