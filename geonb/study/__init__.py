@@ -5,12 +5,15 @@
 3. ``logs/`` places the wells' rows, ``collecting`` checks them, and ``belonging`` gives each its
    zone or leaves it out. ``samples`` gives a zone's places, weights and scores.
 4. ``fitting`` and ``fitting_facies`` fill the gaps, with ``trends`` and ``proportions``. The result
-   is a ``model``. ``unstated`` warns of geology that it lacks.
-5. ``realization``: from a place to a facies and scores, which ``transforms`` turns into values.
+   is a ``model``. ``fitting_variograms``, ``property_variograms`` and ``fitting_errors`` say what
+   else would fit. ``unstated`` warns of geology that it lacks.
+5. ``draws`` picks one of those for a ``realization``: from a place to a facies and scores, which
+   ``transforms`` turns into values.
 6. ``averages`` reduces a cell's points to its value. ``point_counts`` says how many it needs, and
    ``medium`` is the rock as a calibration sees it. ``cells`` names the results.
 7. ``simulation`` is the public face of all that, and ``running`` repeats it into ``storage/``.
-8. ``run`` opens the result; ``audit`` and ``diagnostics`` say how far to trust it.
+8. ``run`` opens the result and ``volumes`` sums it up. ``audit``, ``diagnostics`` and
+   ``validation``, with its ``blind_scores``, say how far to trust it.
 
 ``match/`` adjusts the realizations of step 5 until the user's own model reproduces observations.
 """

@@ -4,11 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import geonb
 from geonb import Facies, GeonbWarning, InputError, Property, Simulation, Study, Wells
+from geonb.cli import app
 from geonb.study import Validation
 
+pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 GRID = geonb.Grid.cartesian((4, 4, 2), (100, 100, 10))
 MODEL = geonb.Variogram(geonb.Spherical(1, (300, 300, 1.5)))
 LIGHT = geonb.Sampling(waves=100)
@@ -92,3 +95,26 @@ def test_what_limits_the_test_is_said(logs):
     bare = Property(distribution=geonb.Normal(0, 1), variogram=MODEL)
     with pytest.raises(InputError, match="needs wells"):
         Simulation(replace(simulation(logs).study, properties={"v": bare}, wells=None)).validate()
+
+
+def test_validate_writes_scores_and_a_report_in_which_names_stay_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = [
+        f"<b>{well},{x},{y},{z},{np.sin(x + y + z):.3f}"
+        for well, (x, y) in zip("ABC", [(5, 5), (35, 10), (20, 35)], strict=True)
+        for z in range(1, 13)
+    ]
+    (tmp_path / "logs.csv").write_text("\n".join(["well,x,y,z,v", *rows]))
+    (tmp_path / "wells.toml").write_text(
+        "grid.cartesian = { shape = [4, 4, 2], spacing = [10, 10, 7] }\n"
+        'wells = { file = "logs.csv", name = "well" }\nproperties.v.column = "v"\n'
+    )
+    words = ["validate", "wells.toml", "-o", "blind", "--realizations", "9"]
+    said = CliRunner().invoke(app, words, catch_exceptions=False).output
+    assert "for the plain mean; P10 to P90 holds" in said
+    page = (tmp_path / "blind" / "validation.html").read_text("utf-8")
+    assert "&lt;b&gt;A" in page
+    assert "Coverage" in page
+    assert len(geonb.read_table(tmp_path / "blind" / "validation.csv")) == 36
+    with pytest.raises(InputError, match="--overwrite"):
+        CliRunner().invoke(app, words, catch_exceptions=False)
