@@ -84,7 +84,8 @@ class Program:
         lines = [line.strip()[:300] for line in console(folder).splitlines() if line.strip()]
         complaints = [at for at, line in enumerate(lines) if _COMPLAINT.search(line)]
         end = min(len(lines), complaints[-1] + 4) if complaints else len(lines)
-        said = "\n".join(lines[max(0, end - 10) : end])
+        start = lines.index("ERROR REPORT:") + 1 if "ERROR REPORT:" in lines else max(0, end - 10)
+        said = "\n".join(lines[start:end][:10])
         return SimulationError(f"{self.title} {what}." + (f" It said:\n{said}" if said else ""))
 
 

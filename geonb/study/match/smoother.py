@@ -14,6 +14,7 @@ from geonb.study.match.runs import Runs
 
 _BEYOND = 5.0  # standard deviations past the farthest member of the prior
 _FEW = 0.2  # of the rows; if more are out of reach, the fault is the study's or the model's
+_MOST_STRETCH = 2.0  # beyond which an exact update would overshoot by more than it mends
 _POOR = 3.0  # errors, as a root mean square
 
 
@@ -33,6 +34,7 @@ class Smoother:
         # In single precision, so that a journal still fits on a machine that rounds otherwise.
         self.changes = np.zeros((len(self.draws), mover.size), np.float32)
         self.prior = self.predicted = self.misfits = self._means = np.empty((len(self.draws), 0))
+        self._stretch = 1.0
         self.failures: list[dict[str, object]] = []
 
     def members(self) -> list[Member]:
@@ -51,7 +53,8 @@ class Smoother:
         self._warn()
 
     def _step(self, step: int, inflation: float, label: str) -> None:
-        before, self.changes = self.changes, self._updated(step, inflation)
+        before, was = self.changes, self.predicted[:, self.used] / self._errors[self.used]
+        self.changes, expected = self._updated(step, inflation)
         self.predicted, reasons = self._runs(self.members(), label)
         if faults := self._faults(self.predicted, reasons):
             again = list(faults)
@@ -62,9 +65,17 @@ class Smoother:
             for place, at in enumerate(again):
                 if place not in second:
                     self._note(step, at, faults.pop(at), "ran with half the update")
+        moves = self.predicted[:, self.used] / self._errors[self.used] - was
+        achieved = np.nansum(moves * expected) / max(np.sum(expected**2), 1e-300)
+        self._stretch = float(np.clip(self._stretch / max(achieved, 0.1), 1, _MOST_STRETCH))
         self._leave_out(step, faults)
 
-    def _updated(self, step: int, inflation: float) -> FloatArray:
+    def _updated(self, step: int, inflation: float) -> tuple[FloatArray, FloatArray]:
+        """The new changes, and how far they should move the predictions, in errors.
+
+        The taper and the blocks' smoothing make an update fall short. So it is stretched by as much
+        as the last one did, or the members would end well outside the errors.
+        """
         errors = self._errors[self.used] * np.sqrt(inflation)
         streams = (substream(self._study.seed, int(n), "data", step) for n in self.draws)
         noise = np.array([generator(each).standard_normal(len(errors)) for each in streams])
@@ -74,8 +85,9 @@ class Smoother:
         for part, points in self._mover.parts():
             now = self._means[:, part] + self.changes[:, part]
             moved = kalman_update(now, predicted, misses, learned_taper(now, predicted, points))
-            changes[:, part] = moved - self._means[:, part]
-        return changes
+            changes[:, part] = self.changes[:, part] + self._stretch * (moved - now)
+        expected = kalman_update(predicted, predicted, misses) - predicted
+        return changes, expected * np.sqrt(inflation)
 
     def _faults(self, predicted: FloatArray, reasons: dict[int, str]) -> dict[int, str]:
         gaps = np.isnan(predicted) & self.used

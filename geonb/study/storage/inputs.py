@@ -61,7 +61,7 @@ def fingerprint(study: Study, samples: pd.DataFrame) -> str:
     """Differs whenever the ensemble would, but not when the study's files move."""
     study = with_proportions_in_grid(study)
     packed = ("grid", "wells", "maps")
-    table = {key: value for key, value in as_table(study).items() if key not in packed}
+    table = {key: value for key, value in as_table(study).items() if key not in (*packed, "match")}
     digest = hashlib.sha256(as_text(table).encode())
     inputs = pack(replace(study, grid=study.grid.with_source({})), samples)
     for arrays in inputs.values():
