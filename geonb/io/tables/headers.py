@@ -56,6 +56,19 @@ def is_units(row: Row, body: Body) -> bool:
     return 2 * sum(map(_is_unit, words)) >= max(len(words), 1)
 
 
+def is_named(row: Row, body: Body) -> bool:
+    """Whether a line of units begins with what may be a sample's name."""
+    first = row.cells[0]
+    leads = 0 not in body.numeric and row.kinds[0] in "tv" and len(row.cells) >= body.width
+    return leads and not (_is_unit(first) or holds_names(first) or "unit" in first.lower())
+
+
+def is_more_header(row: Row, body: Body) -> bool:
+    """Several different words, and no value: a row of samples would repeat its word for a gap."""
+    words = {row.cells[column] for column in body.numeric if row.kinds[column : column + 1] == "t"}
+    return len(words) > 1 and not {*"v-"} & {*row.kinds}
+
+
 def split_names(line: str, body: Body) -> list[str] | None:
     """The line as a name for each column, if there is a way to read it so."""
     line = re.sub(r"^\s*#+ *", "", line)
@@ -89,7 +102,8 @@ def find_header(lines: Sequence[str], body: Body, start: int) -> Header | None:
                 scores[at], readings[at] = (not has_hash(lines[at]), -at), names
         elif _may_name(row, body, late) and (not late or 2 * rows_above[at] < rows_above[-1]):
             units = sum(map(_is_unit, names)) == row.filled or (scores and is_units(row, body))
-            rank = 0 if units else 1 if has_hash(lines[at]) or late else 2
+            amid_rows = late and body.shapes[body.shape[at - 1]].filled
+            rank = 0 if units else 1 if has_hash(lines[at]) or amid_rows else 2
             scores[at] = rank, _score(row, body, seen)
             readings[at] = names
     if not scores:

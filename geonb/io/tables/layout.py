@@ -9,7 +9,14 @@ import numpy as np
 from geonb.arrays import IntArray
 from geonb.errors import InputError
 from geonb.io.tables.body import Body, Row, holds_names
-from geonb.io.tables.headers import find_header, geoeas_header, is_units, split_names
+from geonb.io.tables.headers import (
+    find_header,
+    geoeas_header,
+    is_more_header,
+    is_named,
+    is_units,
+    split_names,
+)
 from geonb.io.tables.notation import SUMMARY_LABEL, SUMMARY_WORD
 from geonb.io.tables.syntax import CONTINUED, find_separator, has_hash, split_line
 from geonb.limits import check_limit
@@ -21,6 +28,7 @@ _PROSE = re.compile(r"^\s*(?:[*%!(]|//|--)|:(?:\s|$)|(?:\S+\s+){3}\S")
 _DOUBTS = {
     Role.title: "may be data, but was left out as a title. Set `header` to settle it",
     Role.header: "was left out as more of the header, since it holds no number",
+    Role.units: "was left out as a row of units",
     Role.comment: "may be data, but was left out as a comment. Quote a name that begins with #",
     Role.note: "does not fit the columns, and was left out as a note. If it is data, mend it",
     Role.summary: "is a summary of the other rows, and was left out. If it is a sample, put an "
@@ -109,10 +117,10 @@ class Layout:
             row = self.body.row(self.lines[at].lstrip("# "))
             if not self.units and is_units(row, self.body) and not _PROSE.search(row.cells[0][1:]):
                 self.units = [unit.strip("()[]") for unit in row.cells]
-                self.leave_out(at, Role.units, doubtful=False)
+                self.leave_out(at, Role.units, doubtful=is_named(row, self.body))
             elif has_hash(self.lines[at]) and not row.values:
                 continue
-            elif row.words > 1 and not {*"v-"} & {*row.kinds} and len(heads) < 3:
+            elif is_more_header(row, self.body) and len(heads) < 3:
                 self.leave_out(at, Role.header, doubtful=row.cells != names)
             else:
                 break
@@ -167,7 +175,7 @@ class Layout:
             elif self._is_labelled(row):
                 self.leave_out(at, Role.summary, doubtful=True)
             elif last >= 0 and self._is_note(row, closing=at > last, set_off=at > gap):
-                may_be_row = at < last and not _PROSE.search(self._text(row))
+                may_be_row = (at < last or self._fits(row)) and not _PROSE.search(self._text(row))
                 like_row = "v" in row.kinds or (self._fits(row) and row.filled > 1 and at < gap)
                 self.leave_out(at, Role.note, may_be_row or like_row)
 

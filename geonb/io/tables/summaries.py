@@ -58,6 +58,11 @@ def leave_out_summaries(layout: Layout, frame: pd.DataFrame) -> None:
             layout.doubt(rows[at], "is named like a summary, but its numbers are none. It was kept")
     if kept.all() and any(layout.names) and len(rows) > 3:
         kept[-1] = not _is_unnamed_summary(layout, rows, values)
+    # A few lone rows under the last summary may be statistics that go by other names.
+    if not kept[1:].all() and len(rest := rows[np.flatnonzero(~kept)[-1] + 1 :]) <= 5:
+        lone = np.bincount(code)[code[len(rows) - len(rest) :]] == 1
+        for at in rest[lone & kept[0]].tolist():
+            layout.doubt(at, "stands under a summary, and was kept as a sample. Check it")
     for at in rows[~kept].tolist():
         layout.leave_out(at, Role.summary, doubtful=True)
 
@@ -76,7 +81,9 @@ def _is_set_off(layout: Layout, rows: IntArray, at: int) -> bool:
 
 def _closing(layout: Layout, rows: IntArray) -> int:
     """How many rows at the end are summaries by their labels and place alone."""
-    cells = [layout.body.row(layout.lines[at]) for at in rows[1:][-_CLOSING:]]
+    cells = [
+        layout.body.row(layout.lines[at]) for at in rows[1:][-_CLOSING:] if layout.body.numeric
+    ]
     labels = [_label(row) or row.cells[0] for row in cells]
     counts = Counter(labels)
     for size in range(len(labels), 0, -1):
