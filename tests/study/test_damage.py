@@ -13,6 +13,7 @@ import xarray as xr
 import geonb
 from geonb import InputError
 from geonb.files import save_arrays, saved_arrays
+from geonb.study.run import run_study
 from geonb.study.storage import store
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
@@ -146,21 +147,21 @@ def test_running_a_study_into_its_damaged_store_mends_that_realization_alone(tmp
     porosity = geonb.Property(distribution=geonb.Beta(0.2, 0.05), variogram=model)
     grid = geonb.Grid.cartesian((6, 6), (50, 50))
     study, other = (geonb.Study(grid, {"p": porosity}, realizations=3, seed=n) for n in (1, 2))
-    geonb.simulate(study, tmp_path / "ensemble.zarr")
+    run_study(study, tmp_path)
     whole = geonb.open_run(tmp_path).ensemble.load()
     flip(Path(tmp_path, "ensemble.zarr/p/1.0"), np.random.default_rng(0))
     with pytest.raises(InputError, match="exists"):
-        geonb.simulate(other, tmp_path / "ensemble.zarr")
+        run_study(other, tmp_path)
     numbers, realization = [], geonb.Simulation.realization
     monkeypatch.setattr(
         geonb.Simulation, "realization", lambda self, n: numbers.append(n) or realization(self, n)
     )
-    geonb.simulate(study, tmp_path / "ensemble.zarr")
+    run_study(study, tmp_path)
     assert numbers == [1]
     xr.testing.assert_identical(geonb.open_run(tmp_path).ensemble, whole)
     xr.Dataset({"mine": ("cell", np.ones(36))}).to_zarr(tmp_path / "ensemble.zarr", mode="a")
     with pytest.raises(InputError, match=r"altered.*overwrite"):
-        geonb.simulate(study, tmp_path / "ensemble.zarr")
+        run_study(study, tmp_path)
     assert "mine" in xr.open_zarr(tmp_path / "ensemble.zarr")
 
 
