@@ -250,6 +250,13 @@ def converted(
     return {key: Source(str(part.name), sizes[_unit(part)]) for key, part in parts.items()}
 
 
+def anisotropy(across: FloatArray, along: FloatArray) -> FloatArray:
+    """A model's own ratio of two permeabilities, and 1 where it has none."""
+    with np.errstate(all="ignore"):
+        ratio = across / along
+    return np.where((ratio >= 0) & (ratio < 1e30), ratio, 1.0)
+
+
 def warn_if_far(keyword: str, new: FloatArray, own: FloatArray) -> None:
     """A wrong unit shows as orders of magnitude between the new rock and the model's."""
     if (own > 0).any() and (new > 0).any():

@@ -100,6 +100,12 @@ def test_one_permeability_keeps_the_decks_ratios_and_a_net_to_gross_is_taken(int
     np.testing.assert_array_equal(read_grid(copy).cell_data["PERMZ"], K[::-1])
 
 
+@pytest.mark.parametrize("old", ["0", "1e-320"])
+def test_a_cell_whose_old_permeability_has_no_ratio_becomes_isotropic(into, old):
+    copy, _ = into(deck().replace("PERMX\n 1 ", f"PERMX\n {old} "), cells("mD", permeability=K))
+    assert read_grid(copy).cell_data["PERMZ"][:2].tolist() == [K[0], K[1] * 10 / 2]
+
+
 WELL = "WELSPECS\n P G 1 1 1* OIL /\n/\nCOMPDAT\n P 1 1 1 3 OPEN 1* {} 0.2 /\n/\n"
 
 
@@ -152,6 +158,7 @@ def test_every_included_file_comes_along_byte_for_byte(into, opm_flow, tmp_path)
         ("DIMENS\n 2 2 3 /\n" + BLOCKS, NEW, "not a whole deck"),
         (deck().replace("PRESSURE", "RESTART\n B 1 /\nPRESSURE"), NEW, "line 35: RESTART starts"),
         (deck(schedule="INCLUDE\n gone.inc /\n"), NEW, "gone.inc does not exist"),
+        (deck(schedule=f"INCLUDE\n {'é' * 150} /\n"), NEW, "cannot be opened"),
         (deck(), cells(porosity=100 * PORO), "porosity gives 10 in cell 0"),
         (deck(), cells(facies=np.ones(12)), "facies alone"),
     ],

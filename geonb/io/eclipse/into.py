@@ -125,12 +125,11 @@ class _Arrays:
         level = along_grid(tensor, self.directions)[:2] if "y" in tensor else [tensor["x"]]
         new = dict(zip(_PERM, level, strict=False))
         new |= {"PERMZ": tensor["z"]} if "z" in tensor else {}
-        for values in new.values():
-            self.pick.check("x", values >= 0, values, "Use a positive distribution.")
+        for name, values in new.items():
+            self.pick.check(name[-1].lower(), values >= 0, values, "Use a positive distribution.")
         old = self.own.get("PERMX", np.zeros(len(level[0])))
         for name in _PERM[1:]:
-            ratio = self.own.get(name, old) / np.where(old > 0, old, 1)
-            new.setdefault(name, new["PERMX"] * np.where(old > 0, ratio, 1))
+            new.setdefault(name, new["PERMX"] * rock.anisotropy(self.own.get(name, old), old))
         return {name: new[name] for name in _PERM}
 
 

@@ -39,7 +39,7 @@ NOT_COPIED = _each(
 NAMED_RECORDS = ("FAULTS", "MULTFLT", "THPRESFT", "HMFAULTS", "HMMULTFT", "AMALGAM")
 ONE_RECORD = (
     *("GDORIENT", "OUTSOL", "RPTGRID", "RPTGRIDL", "RPTINIT", "RPTPROPS", "RPTREGS"),
-    *("RPTRST", "RPTSCHED", "RPTSOL"),
+    *("RPTRST", "RPTSCHED", "RPTSOL", "JFUNC", "JFUNCR"),
 )
 # Their numbers are not one a cell, and they leave the cells as they are.
 SETTINGS = (

@@ -1,5 +1,6 @@
 """A deck's keywords in the order in which a simulator meets them, through all its files."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -101,7 +102,8 @@ class DeckWalk:
                     self.mentions.append(Mention(text.path, text.line, word, each, found))
                     check_limit("included files", len(self.mentions), each, "Join some of them.")
                     return found
-        if name and len(name) < 200 and not (self.path.parent / name).exists():
+        # Path.exists raises on an overlong name.
+        if len(name) < 200 and not os.path.exists(self.path.parent / name):  # noqa: PTH110
             read_bytes(self.path.parent / name, 0)  # for its message, which offers the nearest name
         raise InputError(f"{keyword} names {name[:200]!r}, which is not a file. Name one.")
 

@@ -178,11 +178,11 @@ class _Arrays:
             new = {{"x": "K", "z": "K33"}[axis]: values for axis, values in tensor.items()}
         for name in [name for name in _NPF[:3] if name in new]:
             remedy = "MODFLOW needs K > 0: use a positive distribution."
-            self.pick.check("x", new[name] > 0, new[name], remedy)
-        with np.errstate(all="ignore"):
-            for name in ("K22", "K33"):
-                if name in new and name in self.ratios:
-                    new[name] = new[name] / new["K"]
-                elif name not in new and name in self.own.keys() - self.ratios:
-                    new[name] = self.own[name] * (new["K"] / self.own["K"])
+            source = {"K22": "y", "K33": "z"}.get(name, "x")
+            self.pick.check(source if source in tensor else "x", new[name] > 0, new[name], remedy)
+        for name in ("K22", "K33"):
+            if name in new and name in self.ratios:
+                new[name] = new[name] / new["K"]
+            elif name not in new and name in self.own.keys() - self.ratios:
+                new[name] = new["K"] * rock.anisotropy(self.own[name], self.own["K"])
         return new
