@@ -189,13 +189,18 @@ def export(
     to: Annotated[str, typer.Option(metavar="FORMAT", help="vtu, modflow6 or grdecl.")],
     output: Output,
     overwrite: Overwrite = False,
+    into: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL", help="Your mfsim.nam or deck, to copy with the new rock."),
+    ] = None,
 ) -> None:
-    """Write a simulator's files for each realization of a finished run."""
+    """Write a simulator's files, or a copy of your model, for each realization of a run."""
     import geonb
 
     finished = geonb.open_run(folder)
-    files = geonb.export(finished.ensemble, finished.grid, to, output, overwrite)
-    print(f"Wrote {len(files)} files in {output.absolute()}")
+    files = geonb.export(finished.ensemble, finished.grid, to, output, overwrite, into)
+    written = "copies of the model" if into else "files"
+    print(f"Wrote {len(files)} {written} in {output.absolute()}")
 
 
 @app.command()

@@ -12,6 +12,7 @@ import xarray as xr
 
 import geonb
 from geonb.cli import main
+from tests.io.models import simulation, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 SMALL = """
@@ -118,6 +119,22 @@ def test_the_reports_maps_skip_a_layer_that_is_all_inactive(tmp_path):
 
 def test_notebooks_are_listed_with_their_titles(geonb_says):
     assert "study_report" in geonb_says("notebook")[1]
+
+
+def test_a_study_on_a_models_grid_is_exported_into_that_model(geonb_says, tmp_path):
+    write(tmp_path / "mine", simulation("hours"))
+    (tmp_path / "s.toml").write_text(
+        'realizations = 2\n[grid]\nfile = "mine/mfsim.nam"\n[properties.conductivity]\n'
+        'unit = "m/d"\naverage = "geometric"\n'
+        'distribution = { kind = "lognormal", mean = 90, std = 30 }\n'
+        'variogram = [{ kind = "spherical", sill = 1, ranges = [40, 40, 40] }]\n'
+    )
+    assert geonb_says("run", "s.toml", "-o", "out", "--no-report")[0] == 0
+    options = ["--to", "modflow6", "--into", "mine/mfsim.nam", "-o", "copies"]
+    assert "Wrote 2 copies" in geonb_says("export", "out", *options)[1]
+    copy = geonb.read_grid("copies/realization_0001/mfsim.nam")
+    ours = geonb.open_run("out").ensemble.conductivity[1]
+    np.testing.assert_allclose(copy.cell_data["k"], ours / 24)
 
 
 def test_the_regional_aquifer_runs_and_flopy_reads_its_export(
