@@ -6,12 +6,13 @@ wedge or a tetrahedron, the lattice of voxels is bent into the cell.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.fields.lattices import Lattices
+from geonb.fields.correlated import CorrelatedRealization
+from geonb.fields.lattices import Lattices, Places
 from geonb.jit import kernel
 from geonb.study.medium import fabric_of, leading_ranges
 from geonb.study.model import Rock
@@ -77,6 +78,39 @@ class Boxes:
         for cloud, voxels in zip(clouds, local, strict=True):
             _bend(cloud, voxels.reshape(*shape[:2], -1, dim))
         return np.asarray(centres[:, None] + local @ edges).reshape(-1, dim)
+
+
+def with_coarser_texture(field: Field, nodes: int) -> Field:
+    """On lattices, the facies at every node, but the scores within them at about so many."""
+    coarser = (_Coarser(each.loadings, each.factors, nodes) for each in field.scores)
+    return replace(field, scores=tuple(coarser))
+
+
+@dataclass(frozen=True, eq=False)
+class _Coarser(CorrelatedRealization):
+    nodes: int
+
+    def __call__(self, points: Places, nugget: bool = True) -> FloatArray:
+        if not isinstance(points, Lattices) or points.chosen is None:
+            return super().__call__(points, nugget)
+        fine = np.array(points.shape)
+        share = min(self.nodes / points.size, 1) ** (1 / max((fine > 1).sum(), 1))
+        shape, sides = (
+            np.maximum(np.rint(share * fine), 1).astype(int),
+            points.steps * fine[:, None],
+        )
+        centres = points.origins + (sides - points.steps).sum(axis=1) / 2
+        coarse = Lattices.filling(tuple(shape), centres, sides)
+        along = [
+            ((np.arange(n) + 0.5) * m // n).astype(int) for n, m in zip(fine, shape, strict=True)
+        ]
+        within = np.ravel_multi_index(np.ix_(*along), coarse.shape).ravel()
+        parents = (np.arange(0, len(coarse), coarse.size)[:, None] + within).take(points.chosen)
+        needed = np.zeros(len(coarse), bool)
+        needed[parents] = True
+        scores = np.empty((len(self.factors), len(coarse)))
+        scores[:, needed] = super().__call__(coarse.take(np.flatnonzero(needed)), nugget)
+        return scores.take(parents, axis=1)
 
 
 class Boxing:

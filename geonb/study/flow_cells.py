@@ -10,7 +10,7 @@ from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError
 from geonb.jit import kernel
 from geonb.study.averages import Averaged, Chunk
-from geonb.study.cell_boxes import Boxes, Boxing
+from geonb.study.cell_boxes import Boxes, Boxing, with_coarser_texture
 from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.study.stated.study import Study
@@ -53,33 +53,55 @@ class Flow:
         return Averaged(solved.values, self.fabric, axes=boxes.axes)
 
     def solve(self, boxes: Boxes, field: Field, quick: Field, name: str) -> Solved:
+        """``quick`` is the ``field`` with its shortcuts."""
         count, dim = boxes.sizes.shape
         logs, used = np.full((count, dim), np.nan), np.zeros(count, np.int64)
-        asked = np.zeros((count, dim), np.int64)  # the lattice that each axis of each box needs
-        asked[boxes.spans.max(axis=1) > _TINY] = 1
+        # The lattice that each axis of each box needs, and that the texture within its facies does.
+        texture = (boxes.spans.max(axis=1) > _TINY).astype(np.int64)
+        asked = np.repeat(texture[:, None], dim, axis=1)
         wanted, level, last = np.ones((count, dim), bool), 0, False
         while wanted.any() and not last:
             most = min(_LEAST[dim] * 4**level, self.budget)
             last = 1.5 * most > self.budget
-            due = np.flatnonzero(wanted.any(axis=1) & (last | (asked.max(axis=1) == level)))
-            for shape, some in batches(shapes_for(boxes.spans[due], boxes.sizes[due], most)):
-                rows = due[some]
-                k = np.exp(voxels := boxes.voxels(field, name, rows, shape, quick))
-                values, gaps = confined(k, boxes.sizes[rows], _TOLERANCE, wanted[rows], coarse=True)
-                found = checked_logs(values, k, boxes, rows, name)
-                found = np.where(wanted[rows], found, logs[rows])
-                moving = np.abs(found - logs[rows]) > _MOVING
-                asked[rows] = _lattices_needed(boxes, rows, voxels, found, gaps, moving, level)
-                logs[rows], used[rows], wanted[rows] = found, math.prod(shape), asked[rows] > level
+            due = wanted.any(axis=1) & (last | (asked.max(axis=1) == level))
+            seals = due & (texture < level) & (level > 1)
+            coarser = with_coarser_texture(quick, max(4 * _LEAST[dim], most // 8))
+            for rock, group in (
+                (quick, np.flatnonzero(due & ~seals)),
+                (coarser, np.flatnonzero(seals)),
+            ):
+                for shape, some in batches(
+                    shapes_for(boxes.spans[group], boxes.sizes[group], most)
+                ):
+                    rows = group[some]
+                    voxels = boxes.voxels(field, name, rows, shape, rock)
+                    found, gaps = _flow(boxes, rows, voxels, wanted[rows], name)
+                    found = np.where(wanted[rows], found, logs[rows])
+                    moving = np.abs(found - logs[rows]) > _MOVING
+                    needs = _lattices_needed(boxes, rows, voxels, found, gaps, moving, level)
+                    asked[rows], texture[rows] = needs.max(axis=0), needs[0].max(axis=1)
+                    logs[rows], used[rows], wanted[rows] = (
+                        found,
+                        voxels[0].size,
+                        asked[rows] > level,
+                    )
             level += 1
         return Solved(np.exp(logs), used, wanted.any(axis=1))
+
+
+def _flow(
+    boxes: Boxes, rows: IntArray, voxels: FloatArray, wanted: BoolArray, name: str
+) -> tuple[FloatArray, FloatArray]:
+    k = np.exp(voxels)
+    values, gaps = confined(k, boxes.sizes[rows], _TOLERANCE, wanted, coarse=True)
+    return checked_logs(values, k, boxes, rows, name), gaps
 
 
 def _lattices_needed(
     boxes: Boxes, rows: IntArray, voxels: FloatArray, logs: FloatArray, gaps: FloatArray,
     moving: BoolArray, level: int,
 ) -> IntArray:  # fmt: skip
-    """For each axis of boxes just solved, from a measure of doubt. All is in logarithms.
+    """``(2, boxes, dim)``: for the texture and for seals, in boxes just solved. All is in logs.
 
     Wide bounds mean that the flow winds, and coarse voxels misjudge its path. Across beds with
     sharp contacts, they or a value far below the arithmetic mean tell of a seal, in which the
@@ -93,10 +115,11 @@ def _lattices_needed(
     thinness /= thinness.sum(axis=1, keepdims=True)
     winding = 0.6 * gaps * (1 - thinness)
     sealing = np.maximum(gaps, 0.3 * (mean - logs)) * np.minimum(jumps / _SHARP, 1.2) ** 2
-    doubt = np.maximum(winding, sealing * np.minimum(len(shape) * thinness, 1))
+    doubts = np.array([winding, sealing * np.minimum(len(shape) * thinness, 1)])
     long = (boxes.spans[rows] / shape).max(axis=1, keepdims=True) > _LONGEST
-    further = (moving & (doubt > _GRAVE)) | (long & (spread > _CALM))
-    return np.asarray(np.maximum(np.searchsorted(_DOUBTS, doubt), (level + 1) * further))
+    further = moving & (doubts > _GRAVE)
+    further[0] |= long & (spread > _CALM)
+    return np.asarray(np.maximum(np.searchsorted(_DOUBTS, doubts), (level + 1) * further))
 
 
 @kernel
