@@ -23,7 +23,7 @@ _LEAST = {2: 16, 3: 64}
 _TINY = 0.03  # ranges
 # The doubt that calls for the second, third and fourth lattice, and the doubt at which a result
 # that still moves calls for the next. benchmarks/flow_accuracy.py tests them on finer voxels.
-_DOUBTS, _GRAVE = (0.03, 0.45, 1.2), 2.0
+_DOUBTS, _GRAVE = (0.03, 0.7, 1.6), 2.5
 _MOVING = 0.7  # in ln K
 _SHARP = 11.0  # a step of ln k at which one hole in a bed can decide the flow
 _LONGEST = 0.5  # of a voxel, in ranges, where the variance of ln k is over _CALM
@@ -154,7 +154,7 @@ def shapes_for(spans: FloatArray, sizes: FloatArray, voxels: int | IntArray) -> 
     extra, since flow along it meets every bed in series.
     """
     shares = spans / spans.max(axis=1, keepdims=True)
-    needs = np.minimum(shares**0.25, shares * 50**0.75) / sizes**0.3
+    needs = np.minimum(shares**0.15, shares * 50**0.85) / sizes**0.4
     shapes, left = np.ones(spans.shape, np.int64), voxels * np.ones(len(spans))
     order = np.argsort(np.log(needs).round(6), axis=1, kind="stable")
     ordered, rows = np.take_along_axis(needs, order, axis=1), np.arange(len(spans))
