@@ -11,6 +11,7 @@
    ``transforms`` turns into values.
 6. ``averages`` reduces a cell's points to its value. ``point_counts`` says how many it needs, and
    ``medium`` is the rock as a calibration sees it. ``cells`` names the results.
+   ``flow_cells`` solves for flow instead, in the voxels that ``cell_boxes`` lays out.
 7. ``simulation`` is the public face of all that, and ``running`` repeats it into ``storage/``.
 8. ``run`` opens the result and ``volumes`` sums it up. ``audit``, ``diagnostics`` and
    ``validation``, with its ``blind_scores``, say how far to trust it.

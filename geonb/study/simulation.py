@@ -269,7 +269,7 @@ class Simulation:
             The property; by default the first that has a value along each axis.
         voxels
             The most in a cell of the reference. By default there are twice as many along each axis
-            as lie behind the run's value, and never under about 30,000 (16,000 in 2-D).
+            as lie behind the run's value, and some 35,000 or more where the rock can hold seals.
         """
         names = [each for each, stated in self.study.properties.items() if stated.directional]
         if not names:

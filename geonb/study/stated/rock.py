@@ -213,7 +213,7 @@ class Sampling:
     waves: int = 1000
     max_points: int = 256
     tolerance: float = 0.02
-    max_voxels: int = 16_384
+    max_voxels: int = 8192
     shortcuts: bool = True
     edition: int = EDITION
 
