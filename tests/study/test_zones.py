@@ -182,7 +182,7 @@ def test_a_mistake_in_the_zones_is_named(logs, zones, message):
 )
 def test_rock_that_is_not_modelled_sets_no_statistics(logs, offset, words):
     other = logs.assign(phi=logs.phi + 0.5, well=logs.well + 10 * bool(offset[0]))
-    other[list("xyz")] += offset
+    other[list("xyz")] += np.array(offset)
     alone, both = (
         Simulation(Study(GRID, PHI, wells=Wells(table, name="well")))
         for table in (logs, pd.concat([logs, other], ignore_index=True))

@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from geonb_widgets.ensemble_box_plots import BoxView, EnsembleBoxPlots
     from geonb_widgets.grid_inspector import Cut, GridInspector, GridView
     from geonb_widgets.omega_explorer import OmegaExplorer, OmegaView
+    from geonb_widgets.sliders import explore
     from geonb_widgets.threshold_editor import ThresholdEditor
     from geonb_widgets.variogram_fitter import VariogramFitter
+    from geonb_widgets.well_section import SectionView, WellSection
 
 __all__ = [
     "BoxView",
@@ -21,8 +23,11 @@ __all__ = [
     "GridView",
     "OmegaExplorer",
     "OmegaView",
+    "SectionView",
     "ThresholdEditor",
     "VariogramFitter",
+    "WellSection",
+    "explore",
 ]
 
 _HOMES = {
@@ -35,6 +40,9 @@ _HOMES = {
     "OmegaExplorer": "omega_explorer",
     "ThresholdEditor": "threshold_editor",
     "VariogramFitter": "variogram_fitter",
+    "SectionView": "well_section",
+    "WellSection": "well_section",
+    "explore": "sliders",
 }
 
 
