@@ -27,7 +27,7 @@ _WIDTH, _HEIGHT, _PLAN = 520, 300, 120
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """``logs`` has the columns well, along, height, value and zone. ``coloring`` is a variable's."""
+    """``logs`` has the columns well, along, height, value and zone."""
 
     section: Section
     values: FloatArray
@@ -44,17 +44,17 @@ class SectionFigure:
         self._data = data = {name: ColumnDataSource(name=f"section {name}") for name in names}
         corners = np.array([[0.0, 0.0], [1.0, 1.0]])
         self._plot = plot = bare_figure("section", "", "", (_WIDTH, _HEIGHT), bounds=corners)
+        plot.min_border_bottom = 48
         plot.image_rgba("image", "x", "y", "dw", "dh", source=data["cells"])
         plot.scatter(
             "x", "y", source=data["edges"], marker="square", size=1.4, color=INK, line_alpha=0
         )
-        plot.multi_line(
-            "xs", "ys", source=data["paths"], color=INK, line_width=15, line_cap="square"
-        )
+        plot.multi_line("xs", "ys", source=data["paths"], color=INK, line_width=15)
         logs = plot.multi_line("xs", "ys", source=data["logs"], color="color", line_width=12)
         plot.scatter("x", "y", source=data["tops"], marker="dash", size=30, color=INK, line_width=2)
         plot.text("x", "y", "text", source=data["names"], text_font_size="11px", color=INK,
-                  text_align="center", text_baseline="bottom", y_offset=-9)  # fmt: skip
+                  text_align="center", text_baseline="bottom", y_offset=-4,
+                  background_fill_color="white", background_fill_alpha=0.7)  # fmt: skip
         plot.add_tools(HoverTool(renderers=[logs], tooltips=[("", "@text")]))
         mappers = LinearColorMapper(palette=SEQUENTIAL), LogColorMapper(palette=SEQUENTIAL)
         self._bars = [ColorBar(color_mapper=each) for each in mappers]

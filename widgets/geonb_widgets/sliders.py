@@ -120,7 +120,8 @@ def _control(name: str, choice: Any, start: Any) -> Any:
         and min(choice[2:], default=1) > 0
     ):
         raise InputError(
-            f"{name} must be (low, high), (low, high, step), a list, or True or False, not {choice!r}."
+            f"{name} must be (low, high), (low, high, step), a list, or True or False, "
+            f"not {choice!r}."
         )
     low, high, *step = choice
     whole = all(isinstance(each, Integral) for each in choice)

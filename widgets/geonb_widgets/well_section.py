@@ -211,10 +211,10 @@ class WellSection(Widget):
             self._statistic.param.update(options=[_ONE, *statistics], value=view.statistic or _ONE)
             fixed = view.statistic is not None or not statistics
             self._member.param.update(value=view.realization, disabled=fixed)
-            self._azimuth.value, self._wells.value = (
-                view.azimuth if 0 <= view.azimuth <= 180 else view.azimuth % 180,
-                list(view.wells),
-            )
+            self._azimuth.value = view.azimuth if 0 <= view.azimuth <= 180 else view.azimuth % 180
+            # The control lists its choice in the order of its options.
+            options = list(dict.fromkeys([*view.wells, *self._heads.index]))
+            self._wells.param.update(options=options, value=list(view.wells))
         self._good = view
         self.value = view
 
