@@ -34,7 +34,7 @@ class _Prose(IPythonRenderer):
 
 
 def as_page(notebook: dict[str, Any], title: str, code: bool) -> str:
-    body = "\n".join(_cell(cell, code) for cell in notebook["cells"])
+    body = _with_contents("\n".join(_cell(cell, code) for cell in notebook["cells"]))
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
     style += HtmlFormatter(style="friendly", nobackground=True).get_style_defs(".highlight")
     return (
@@ -45,6 +45,19 @@ def as_page(notebook: dict[str, Any], title: str, code: bool) -> str:
         f"</head><body><main>{body}</main>"
         f"""{_katex() if 'class="math"' in body else ""}</body></html>"""
     )
+
+
+def _with_contents(body: str) -> str:
+    """Links to the sections that follow a cell's ``<nav></nav>``, inside it."""
+    before, nav, after = body.partition("<nav></nav>")
+    links: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        links.append(f'<a href="#section-{len(links) + 1}">{heading[1]}</a>')
+        return f'<h2 id="section-{len(links)}">{heading[1]}</h2>'
+
+    after = re.sub(r"<h2\b[^>]*>([^<]*)</h2>", anchored, after)
+    return f"{before}<nav><b>Details</b>{''.join(links)}</nav>{after}" if nav else body
 
 
 def _cell(cell: dict[str, Any], code: bool) -> str:

@@ -221,9 +221,9 @@ def fit_property_trend(
         population = np.exp(population) if in_logs else _bounded(population, values)
         shares = np.concatenate([np.ones(len(population)), weights])  # the samples must be possible
         distribution = fit_distribution(
-            stated or Empirical.kind, np.append(population, values), shares
+            str(stated or Empirical.kind), np.append(population, values), shares
         )
-    levels, scores = np.linspace(*ends, _LEVELS), distribution.to_scores(values)
+    levels, scores = np.linspace(ends[0], ends[1], _LEVELS), distribution.to_scores(values)
     trials, spread = np.linspace(-0.7 * MAX_SCORE, 0.7 * MAX_SCORE, 401), 0.5
     for _ in range(6):
         means = scale(distribution.from_scores(trials[:, None] + spread * _NORMAL)).mean(axis=1)

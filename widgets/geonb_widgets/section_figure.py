@@ -9,13 +9,13 @@ import pandas as pd
 import shapely
 from bokeh.layouts import row
 from bokeh.models import (
-    ColorBar,
     ColumnDataSource,
     FixedTicker,
     HoverTool,
     LinearColorMapper,
     LogColorMapper,
 )
+from bokeh.models.annotations.legends import ColorBar
 
 from geonb.arrays import FloatArray
 from geonb_widgets.controls import bare_figure

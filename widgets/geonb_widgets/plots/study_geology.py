@@ -109,7 +109,7 @@ def _of_facies(run: Run, rock: Rock, key: str) -> Figure:
         shares = _mean(run, "facies_proportion", code)[rock.frame.cells]
         lines[names[code]] = _binned(at_cells, shares)
         if "facies" in rock.samples.table and len(at_samples):
-            dots[names[code]] = _binned(at_samples, 1.0 * rock.samples.of(code))
+            dots[names[code]] = _binned(at_samples, rock.samples.of(code).astype(float))
     title = f"Trend of {rock.frame.titled('the facies')}"
     return curves(
         lines,
