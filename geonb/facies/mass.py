@@ -74,6 +74,8 @@ def solve_offsets(
         trial = (offsets[rows] + step.clip(-1, 1)).clip(-7, 7)
         new_mass, new_slopes = facies_mass(normals, trial, table, count)
         better = ((wanted[rows] - np.sqrt(new_mass)) ** 2).sum(axis=1) < (misfit**2).sum(axis=1)
+        # A region that closes, as when parallel lines pass each other, has no slope to open by.
+        better &= (new_mass >= 0.01 * np.minimum(mass[rows], targets[rows]) - 1e-12).all(axis=1)
         moved = rows[better]
         offsets[moved], mass[moved], slopes[moved] = (
             trial[better],

@@ -67,3 +67,12 @@ def test_offsets_follow_each_row_of_targets_down_to_zero():
 def test_bad_proportions_name_their_fault(proportions, message):
     with pytest.raises(InputError, match=message):
         OBLIQUE.solve(proportions)
+
+
+def test_a_thin_band_between_parallel_lines_reaches_any_proportions():
+    rule = TruncationRule([(0, -1.64), (0, -1.83)], {"-*": 1, "++": 2, "+-": 3})
+    targets = np.random.default_rng(0).dirichlet([8, 0.5, 0.2], 300)
+    targets[0] = [0.9557, 0.043, 0.0013]
+    below = special.ndtr(np.minimum.accumulate(rule.offsets_for(targets), axis=1))
+    assert below[:, 1] == pytest.approx(targets[:, 1], abs=1e-5)
+    assert below[:, 0] - below[:, 1] == pytest.approx(targets[:, 2], abs=1e-5)
