@@ -3,7 +3,7 @@
 A fitted study keeps the result as ``drawn``, which is taken as it is unless the study was edited.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +24,9 @@ from geonb.study.trends import covariates_at, zone_means
 # A zone that borrows from the others is as uncertain as this many independent samples leave it.
 _BORROWED = 4.0
 _FEWEST = 10
+# On the variance of every error, for the doubt about a histogram's shape and a variogram's form.
+# Without it P10 to P90 held about 74% of the true totals of synthetic fields.
+_MARGIN = 4 / 3
 _WEAKEST_TREND = 3.0  # its error over its strength
 
 
@@ -59,10 +62,11 @@ def marginal_draws(
         for position, each in enumerate(variants):
             model = each.variogram or fitted.variogram
             covariance, spread, freedom = estimator.errors(model.covariance(estimator.lags))
-            root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(scales))) / scales[:, None]
+            root = np.linalg.cholesky(_MARGIN * covariance + 1e-12 * np.eye(len(scales)))
+            root /= scales[:, None]
             root[0] *= level
             each = replace(each, errors=[list(map(rounded, row)) for row in root])
-            own = replace(each, spread=rounded(spread), freedom=rounded(freedom))
+            own = replace(each, spread=rounded(spread), freedom=rounded(freedom / _MARGIN))
             variants[position] = own if level else each
     if variants == [Variant()]:
         return None
@@ -89,7 +93,9 @@ def facies_draws(
     by_layer |= bool(level and kept and kept.variants[0].layer_samples)
     tilt = bool(drift and (not stated.drift or _same(kept and kept.slopes, slopes)))
     # The strength of a trend cannot be told from that of proportions which vary as stated.
-    tilt &= by_layer or not any(map(np.ndim, dict(fitted.stated.proportions or {}).values()))  # type: ignore[arg-type]
+    shares = fitted.stated.proportions
+    assert isinstance(shares, Mapping)
+    tilt &= by_layer or not any(isinstance(each, str) or np.ndim(each) for each in shares.values())
     both = [(*each, None)[:2] for each in (fitted.variograms, *pairs)]
     variants = _variants(kept, both[1:], both[0])
     if kept and _unedited(kept, variants, level, tilt):
@@ -137,7 +143,7 @@ def _with_facies_errors(
         models = [m for m in (each.variogram, each.second_variogram) if m] or fitted.variograms
         for key, estimator in estimators.items():
             first, second = (models[end].covariance(estimator.lags) for end in (0, -1))
-            variances = np.array(
+            variances = _MARGIN * np.array(
                 [estimator.errors(own).covariance[-1, -1] for own in of_indicators(first, second)]
             ).clip(1e-9)
             if key == "samples":

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 GRID = geonb.Grid.cartesian((8, 8, 4), (125, 125, 5))
 LIGHT = geonb.Sampling(waves=100, max_points=4)
 SHORT = geonb.Variogram(geonb.Spherical(1, (60, 60, 4)))
+MARGIN = np.sqrt(4 / 3)  # that the errors are widened by
 HEADS = [(100, 150), (850, 300), (400, 900)]
 
 
@@ -50,7 +51,7 @@ def test_the_pore_volume_is_as_uncertain_as_the_mean_of_three_correlated_logs():
         geonb.simulate(each).porosity.mean("cell").std().item()
         for each in (study, replace(study, uncertainty=False, realizations=20))
     )
-    assert drawn == pytest.approx(error, rel=0.25)
+    assert drawn == pytest.approx(MARGIN * error, rel=0.25)
     assert max(fixed, table.v.std() / np.sqrt(len(table))) < 0.5 * error
 
 
@@ -64,7 +65,7 @@ def test_proportions_are_as_uncertain_as_the_beds_are_few():
         Study(GRID, wells=Wells(table), facies=facies, sampling=LIGHT, realizations=400)
     )
     shares = simulation.draws()["facies: share of 1"]
-    assert shares.std() == pytest.approx(error, rel=0.15)
+    assert shares.std() == pytest.approx(MARGIN * error, rel=0.15)
     for number in shares.idxmin(), shares.idxmax():
         cells = simulation.realization(number).facies_proportion[:, 0].mean()
         assert cells == pytest.approx(shares[number], abs=0.06)
@@ -87,7 +88,7 @@ def test_a_trends_slope_is_drawn_with_its_own_error():
     slopes = [
         np.polyfit(GRID.centers[:, 2], simulation.realization(n).porosity, 1)[0] for n in range(60)
     ]
-    assert np.std(slopes) == pytest.approx(error, rel=0.3)
+    assert np.std(slopes) == pytest.approx(MARGIN * error, rel=0.3)
     assert simulation.at(points, 7).porosity.to_numpy() == pytest.approx(table.v.to_numpy())
 
 
