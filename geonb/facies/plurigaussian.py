@@ -7,18 +7,15 @@ from numpy.typing import ArrayLike
 
 from geonb.arrays import FloatArray, IntArray, as_points, as_values
 from geonb.errors import InputError, check_count
+from geonb.facies.beds import warn_of_thin_beds, with_slack
 from geonb.facies.gibbs import GibbsSampler
 from geonb.facies.rule import TruncationRule
-from geonb.fields.conditioning import Conditioning, is_smooth
+from geonb.fields.conditioning import Conditioning
 from geonb.fields.shifted import Latent
 from geonb.fields.streams import EDITION, Seed, substream
 from geonb.fields.turning_bands import ConditionedField, GaussianField
 from geonb.geostat.models import Variogram
 from geonb.geostat.samples import distinct_places
-
-# Under a smooth model close sites pin each other down, and no sampler could move one at a time. So
-# its conditioned field gets this much nugget.
-_SLACK = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +25,7 @@ class _Wells:
     sampler: GibbsSampler
     plans: tuple[Conditioning, ...]
     sweeps: int
+    edition: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +60,14 @@ class Plurigaussian:
         codes: ArrayLike,
         offsets: FloatArray | None = None,
         sweeps: int = 200,
+        edition: int = EDITION,
+        like: "Plurigaussian | None" = None,
     ) -> "Plurigaussian":
         """The model whose realizations have these facies at these points. NaN is left out.
 
-        ``offsets``, ``(n, lines)``, are the rule's at each point where proportions vary.
+        ``offsets``, ``(n, lines)``, are the rule's at each point where proportions vary. A chain
+        takes ``sweeps`` passes at most. ``edition=1`` gives the realizations of geonb 0.1. ``like``
+        is a model with the same data and other variograms, which may spare some work.
         """
         check_count("sweeps", sweeps)
         places = as_points(points)
@@ -84,15 +86,17 @@ class Plurigaussian:
             return self
         shifts = self.rule.offsets if offsets is None else offsets
         shifts = np.broadcast_to(shifts, (len(places), len(self.rule.lines)))[rows]
-        models = tuple(
-            Variogram(*model.structures, nugget=max(model.nugget, _SLACK * is_smooth(model)))
-            for model in self._models
-        )
+        models = tuple(with_slack(model, places[rows], edition) for model in self._models)
         facies = np.searchsorted(self.rule.codes, observed[rows])
+        warn_of_thin_beds(self.rule, models, places[rows], facies, shifts)
         sampler = GibbsSampler.plan(self.rule, models, places[rows], facies, shifts)
         calm = np.zeros((len(rows), 1))
-        plans = tuple(Conditioning.plan((model,), places[rows], calm) for model in models)
-        return replace(self, _wells=_Wells(rows, places[rows], sampler, plans, sweeps))
+        earlier = like._wells.plans if like and like._wells else (None, None)
+        plans = tuple(
+            Conditioning.plan((model,), places[rows], calm, like=plan)
+            for model, plan in zip(models, earlier, strict=False)
+        )
+        return replace(self, _wells=_Wells(rows, places[rows], sampler, plans, sweeps, edition))
 
     def moved(self, offsets: FloatArray) -> "Plurigaussian":
         """With other ``(n, lines)`` offsets at the points of `conditioned`, and the same plans."""
@@ -102,9 +106,15 @@ class Plurigaussian:
         return replace(self, _wells=replace(wells, sampler=sampler))
 
     def realize(self, seed: Seed = 0, waves: int = 1000, edition: int = EDITION) -> "FaciesField":
-        """One realization. Each runs a Gibbs chain of its own. See `GaussianField`."""
+        """One realization. Each runs a Gibbs chain of its own.
+
+        ``waves`` and ``edition`` are as in `GaussianField`. A conditioned model keeps its edition.
+        """
         wells = self._wells
-        models = [plan.models[0] for plan in wells.plans] if wells else self._models
+        edition = wells.edition if wells else edition
+        models = self._models
+        if wells and edition == 1:
+            models = tuple(plan.models[0] for plan in wells.plans)
         free = tuple(
             GaussianField(model, substream(seed, "latent", number), waves, edition)
             for number, model in enumerate(models)

@@ -40,15 +40,24 @@ class Conditioning:
         points: FloatArray,
         data: FloatArray,
         loadings: FloatArray | None = None,
+        like: "Conditioning | None" = None,
     ) -> "Conditioning":
-        """Plan for ``(n, variables)`` data at distinct points, with NaN where not sampled."""
+        """Plan for ``(n, variables)`` data at distinct points, with NaN where not sampled.
+
+        ``like`` is a plan for the same data under other models. If they agree well enough on what
+        is near, its patches serve again.
+        """
         structures = [structure for model in models for structure in model.structures]
         metric = Variogram(*structures, nugget=1).metric(points.shape[1])
-        patches = build_patches(_reduce(points, metric), ~np.isnan(data))
-        sites = np.ascontiguousarray(in_space(points)[patches.members].transpose(0, 2, 1))
+        if like and is_alike(metric, like.metric):
+            metric, patches, sites = like.metric, like.patches, like.sites
+        else:
+            patches = build_patches(_reduce(points, metric), ~np.isnan(data))
+            sites = np.ascontiguousarray(in_space(points)[patches.members].transpose(0, 2, 1))
         loadings = np.eye(len(models)) if loadings is None else loadings
         plan = cls(models, loadings, metric, patches, sites)
-        return plan._tamed(points, data) if len(data) and any(map(is_smooth, models)) else plan
+        may_swing = any(_smooth_sill(model) > 10 * model.nugget for model in models)
+        return plan._tamed(points, data) if may_swing and np.nan_to_num(data).any() else plan
 
     def _tamed(self, points: FloatArray, data: FloatArray) -> "Conditioning":
         """Raise the least nugget until a smooth model no longer swings wildly between the data."""
@@ -125,6 +134,14 @@ class KrigedResidual:
         rank, patch = np.divmod(first[first < members.size], len(members))
         return plan.sites[patch, :, rank], self.weights[patch, rank]
 
+    def unblended(self) -> "KrigedResidual":
+        """With hardly any overlap between the patches, so that a point costs one and not two."""
+        patches = self.conditioning.patches
+        leaves, reach = np.flatnonzero(patches.children[:, 0] < 0), patches.reach.copy()
+        reach[leaves] += 0.49 * patches.ramps[patches.children[leaves, 1], None] * [[1], [-1]]
+        patches = replace(patches, reach=reach, ramps=0.02 * patches.ramps)
+        return replace(self, conditioning=replace(self.conditioning, patches=patches))
+
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
         plan, patches = self.conditioning, self.conditioning.patches
         points = as_points(targets, "targets", dim=len(plan.metric))
@@ -151,11 +168,19 @@ def _reduce(points: FloatArray, metric: FloatArray) -> FloatArray:
     return in_space(np.einsum("nj,ij->ni", points, metric, order="C"))
 
 
+def is_alike(metric: FloatArray, other: FloatArray) -> bool:
+    """Whether their anisotropies differ by less than a factor of two."""
+    return bool(np.linalg.cond(metric @ np.linalg.inv(other)) < 2)
+
+
 def is_smooth(model: Variogram) -> bool:
     """Whether so little of the variance is rough that the kriging matrix is ill-conditioned."""
-    smooth = sum(
+    return _smooth_sill(model) > 0.99 * model.sill
+
+
+def _smooth_sill(model: Variogram) -> float:
+    return sum(
         each.sill
         for each in model.structures
         if each.kind == "gaussian" or (isinstance(each, Matern) and each.smoothness > 0.5)
     )
-    return smooth > 0.99 * model.sill

@@ -75,8 +75,14 @@ class CorrelatedFields:
         """Each variable's nugget."""
         return np.asarray(self.loadings**2 @ [model.nugget for model in self.models])
 
-    def through(self, points: FloatArray, scores: FloatArray) -> "CorrelatedFields":
-        """Conditioned to ``(n, variables)`` scores at distinct points, NaN where not sampled."""
+    def through(
+        self, points: FloatArray, scores: FloatArray, like: "CorrelatedFields | None" = None
+    ) -> "CorrelatedFields":
+        """Conditioned to ``(n, variables)`` scores at distinct points, NaN where not sampled.
+
+        ``like`` has the same samples and other variograms, and may spare some work.
+        """
+        plans = {tuple(each.variables): each.conditioning for each in like.data} if like else {}
         count, labels = connected_components(self.loadings != 0, directed=False)
         data = []
         for label in range(count):
@@ -86,7 +92,9 @@ class CorrelatedFields:
                 known = scores[rows][:, variables]
                 models = tuple(self.models[each] for each in variables)
                 loadings = self.loadings[np.ix_(variables, variables)]
-                plan = Conditioning.plan(models, points[rows], known, loadings)
+                plan = Conditioning.plan(
+                    models, points[rows], known, loadings, plans.get(tuple(variables))
+                )
                 data.append(_Data(variables, rows, points[rows], known, plan))
         return replace(self, data=tuple(data))
 

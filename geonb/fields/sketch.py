@@ -1,6 +1,5 @@
 """A field as cells need it: the same but for what averages out in a cell, and quicker."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,10 +21,8 @@ from geonb.jit import fast_kernel
 _POINTS_A_NODE, _MOST_NODES = 12, 4_000_000
 _STEPS = 0.02 * 1.1 ** np.arange(20)  # in ranges, up to 0.12
 _PROBES = 256
-TABLE_ERROR = 0.04  # the most that a table may miss by at the data, as an rms in deviations
+MOST_ERROR = 0.04  # that a shortcut may show at its probes, as an rms in deviations
 _MOST_TURNS = 1e5  # from the middle, at which a float32 phase is still good to a hundredth
-# With z = r² + _A, cos(2πr) = _BASE + _LEAD · z (z² + _B) to 1e-3 on [-1/2, 1/2].
-_BASE, _LEAD, _A, _B = np.float32([-0.9245918, -59.580281, -0.3418765, -0.0224641])
 _RUN = 256
 
 
@@ -59,7 +56,7 @@ class Sketch:
     planes: FloatArray  # those that the table lacks
     textures: list[Texture]
     middle: FloatArray
-    seen: Float32Array  # of those planes, the ones that cells resolve, from the middle
+    seen: Float32Array  # of those planes, the ones that cells resolve, as sines from the middle
     noises: list[Texture]
 
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
@@ -105,9 +102,24 @@ def sketch(field: Latent, use: Use) -> Latent:
         noises += [] if gone.all() else [replace(texture, scales=texture.scales[~gone])]
     if variance:
         noises.append(white(variance, use.size, generator(substream(free.seed, "sketch"))))
-    seen[3] = (seen[3] + np.einsum("i,in->n", middle, seen[: len(middle)])) % 1
+    seen[3] = (seen[3] + 0.25 + np.einsum("i,in->n", middle, seen[: len(middle)])) % 1
     single = padded(seen).astype(np.float32)
-    return Sketch(field, table or residual, padded(planes), drawn.textures, middle, single, noises)
+    smooth = table or (residual and _unblended(residual, use))
+    return Sketch(field, smooth, padded(planes), drawn.textures, middle, single, noises)
+
+
+def _unblended(residual: KrigedResidual, use: Use) -> KrigedResidual:
+    """Where a field's range is short, neighbouring patches agree without being blended."""
+    low, high = use.corners.min(axis=0), use.corners.max(axis=0)
+    probes = np.random.default_rng(0).uniform(low, high, (_PROBES, len(low)))
+    quick = residual.unblended()
+    misses = quick(probes, nugget=False) - residual(probes, nugget=False)
+    return quick if _passes(misses, residual) else residual
+
+
+def _passes(misses: FloatArray, residual: KrigedResidual) -> bool:
+    misses, model = misses[~np.isnan(misses)], residual.conditioning.models[residual.factor]
+    return bool(misses @ misses <= len(misses) * MOST_ERROR**2 * model.sill)
 
 
 def _tabulated(
@@ -118,9 +130,10 @@ def _tabulated(
     if residual and not has_closed_forms(pack(model, dim)):
         return None, planes
     metric, most = model.metric(dim), min(use.points / _POINTS_A_NODE, _MOST_NODES)
-    lattices = (lattice_over(use.corners, metric, step) for step in _STEPS)
-    if (nodes := next((each for each in lattices if each.size <= most), None)) is None:
+    if lattice_over(use.corners, metric, _STEPS[-1]).size > most:
         return None, planes
+    lattices = (lattice_over(use.corners, metric, step) for step in _STEPS)
+    nodes = next(each for each in lattices if each.size <= most)
     slow = np.abs(np.einsum("ai,in->an", nodes.steps[0], planes[:dim])).max(axis=0) < SLOW
     table = Table.fill(nodes, planes[:, slow], residual)
     if residual:
@@ -128,20 +141,16 @@ def _tabulated(
         probes = np.ascontiguousarray(sites[:: 1 + len(sites) // _PROBES])
         turns = np.einsum("pi,in->pn", probes, planes[:dim, slow]) + planes[3, slow]
         exact = residual(probes, nugget=False) + np.cos(2 * np.pi * (turns % 1)) @ planes[4, slow]
-        misses = table(probes) - exact
-        misses = misses[~np.isnan(misses)]
-        if misses @ misses > len(misses) * (TABLE_ERROR * math.sqrt(model.sill)) ** 2:
+        if not _passes(table(probes) - exact, residual):
             return None, planes
     return table, planes[:, ~slow]
 
 
 @fast_kernel
 def _add_roughly(planes: Float32Array, points: FloatArray, out: FloatArray) -> None:
-    """Add `padded` planes in float32. The vectors run over points, as the waves may be few."""
+    """Add `padded` sines in float32, with parabolas for arcs: that adds overtones of 4%."""
     x, y, z = np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32)
-    total, base = np.zeros(_RUN, np.float32), 0.0
-    for w in range(planes.shape[1]):
-        base += _BASE * planes[4, w]
+    total, half = np.zeros(_RUN, np.float32), np.float32(0.5)
     for first in range(0, len(points), _RUN):
         count = min(_RUN, len(points) - first)
         for i in range(count):
@@ -155,7 +164,6 @@ def _add_roughly(planes: Float32Array, points: FloatArray, out: FloatArray) -> N
                 r = a * x[i] + (b * y[i] + (c * z[i] + d))
                 s = f * x[i] + (g * y[i] + (h * z[i] + k))
                 r, s = r - np.rint(r), s - np.rint(s)
-                r, s = r * r + _A, s * s + _A
-                total[i] += e * r * (r * r + _B) + m * s * (s * s + _B)
+                total[i] += e * r * (half - abs(r)) + m * s * (half - abs(s))
         for i in range(count):
-            out[first + i] += base + _LEAD * total[i]
+            out[first + i] += np.pi**3 / 2 * total[i]

@@ -116,7 +116,8 @@ def _add_tips(
 ) -> None:  # fmt: skip
     """Add each near datum's cone, less the even polynomial that meets it smoothly at the rim."""
     near, total = np.zeros((3, _RUN), np.float32), np.zeros(_RUN, np.float32)
-    low, high, first = np.zeros(3), np.zeros(3), 0
+    low, high, ends, first = np.zeros(3), np.zeros(3), np.zeros((2, 3), np.int64), 0
+    run = _RUN * min(len(steps), 1)  # a loop of known length would be unrolled, and not vectorised
     while first < len(steps) and len(data):
         count = 0
         while count < min(_RUN, len(steps) - first):
@@ -131,17 +132,23 @@ def _add_tips(
             total[count], count = 0, count + 1
         for axis in range(3):
             size = starts.shape[axis] - (axis == 2)
-            low[axis] = min(max(low[axis] - _TIP, 0.0), size)
-            high[axis] = min(max(high[axis] + _TIP + 1, 0.0), size)
-        for i in range(int(low[0]), int(high[0])):
-            for j in range(int(low[1]), int(high[1])):
-                for datum in range(starts[i, j, int(low[2])], starts[i, j, int(high[2])]):
+            ends[0, axis] = min(max(low[axis] - _TIP, 0.0), size)
+            ends[1, axis] = min(max(high[axis] + _TIP + 1, 0.0), size)
+        for i in range(ends[0, 0], ends[1, 0]):
+            for j in range(ends[0, 1], ends[1, 1]):
+                for datum in range(starts[i, j, ends[0, 2]], starts[i, j, ends[1, 2]]):
+                    square = 0.0
+                    for axis in range(3):
+                        gap = max(low[axis] - data[datum, axis], data[datum, axis] - high[axis])
+                        square += gap * max(gap, 0.0)
+                    if square > 1.01 * _TIP**2:
+                        continue
                     x, y = np.float32(data[datum, 0]), np.float32(data[datum, 1])
                     z, weight = np.float32(data[datum, 2]), np.float32(data[datum, 3])
                     for s in range(len(forms)):
                         a, b, c, d = forms[s, 0], forms[s, 1], forms[s, 2], forms[s, 3]
                         e, f, height = forms[s, 4], forms[s, 5], weight * forms[s, 6]
-                        for p in range(_RUN):
+                        for p in range(run):
                             u, v, w = near[0, p] - x, near[1, p] - y, near[2, p] - z
                             q = abs(u * (a * u + d * v + e * w) + v * (b * v + f * w) + c * w * w)
                             tip = height * (_P0 + q * (_P1 + q * _P2) - np.sqrt(q))

@@ -11,6 +11,7 @@ from geonb.arrays import FloatArray, IntArray, as_floats, as_points, in_space
 from geonb.errors import InputError, warn
 from geonb.geostat.covariance import cholesky, cholesky_solve, covariance_row, pack
 from geonb.geostat.models import Variogram
+from geonb.geostat.neighbours import Neighbours
 from geonb.geostat.samples import clean_samples
 from geonb.jit import fast_kernel, in_slices, kernel
 
@@ -33,9 +34,11 @@ def krige(
     """The estimate and its variance at each target: ordinary kriging, or simple with a ``mean``.
 
     All data take part, unless ``neighbors`` limits them to the nearest few or ``radius`` to those
-    within it. Both follow the model's anisotropy, with ``radius`` along its longest axis. With no
-    datum in reach simple kriging gives the mean, and ordinary kriging NaN. A target on a datum
-    gets that datum, also with a nugget. Repeats at one place are averaged.
+    within it. Both follow the model's anisotropy, with ``radius`` along its longest axis. Where
+    samples lie along wells, one well gives a quarter of the ``neighbors`` at most, if others can
+    fill the rest. With no datum in reach simple kriging gives the mean, and ordinary kriging NaN.
+    A target on a datum gets that datum, also with a nugget. Repeats at one place are averaged.
+    Estimates far outside the data, as a smooth model gives, come with a warning.
 
     >>> from geonb.geostat import Spherical
     >>> model = Variogram(Spherical(sill=1, ranges=10))
@@ -67,7 +70,28 @@ def krige(
     estimate[on_datum], variance[on_datum] = values[datum[on_datum]], 0
     if lost := np.isnan(estimate).sum():
         warn(f"{lost} of {len(targets)} targets have no datum within radius {radius}, and get NaN.")
+    _warn_of_swings(model, points, values, level, estimate)
     return estimate, np.maximum(variance, 0)
+
+
+def _warn_of_swings(
+    model: Variogram, points: FloatArray, values: FloatArray, level: float, estimate: FloatArray
+) -> None:
+    low, high = min(values.min(), level), max(values.max(), level)
+    margin = max(2 * math.sqrt(model.sill), (high - low) / 2)
+    if len(points) < 2 or not ((estimate < low - margin) | (estimate > high + margin)).any():
+        return
+    reduced = (points - points[0]) @ model.metric(points.shape[1]).T
+    twin = KDTree(reduced).query(reduced, [2])[1][:, 0]
+    steep = (values - values[twin]) ** 2 / np.maximum(model(points - points[twin]), 1e-300)
+    one = steep.argmax()
+    warn(
+        f"The estimates swing from {np.nanmin(estimate):.3g} to {np.nanmax(estimate):.3g}, far "
+        f"outside the data's {values.min():.3g} to {values.max():.3g}. The data are rougher than "
+        f"this smooth variogram allows: {values[one]:.3g} at {points[one].tolist()} is close to "
+        f"{values[twin[one]]:.3g} at {points[twin[one]].tolist()}. Add a nugget or a rougher "
+        "structure to the model."
+    )
 
 
 def _global(
@@ -138,10 +162,11 @@ def _local(
 ) -> tuple[FloatArray, FloatArray]:
     metric = model.metric(points.shape[1])
     metric = metric.T / np.linalg.norm(metric, -2)
-    tree, probes = KDTree((points - points[0]) @ metric), (targets - points[0]) @ metric
+    reduced, probes = (points - points[0]) @ metric, (targets - points[0]) @ metric
     radius *= 1 + 1e-9  # a datum on the boundary is inside
     if neighbors is None:
-        neighbors = tree.query_ball_point(probes, radius, return_length=True).max(initial=1)
+        within = KDTree(reduced).query_ball_point(probes, radius, return_length=True)
+        neighbors = within.max(initial=1)
     count = min(int(neighbors), len(points))
     if count > MOST_NEIGHBORS:
         raise InputError(
@@ -149,14 +174,13 @@ def _local(
             "Pass neighbors=32, or another number below the limit."
         )
     packed, sites, rows = pack(model, points.shape[1]), in_space(points), in_space(targets)
-    out = np.empty((len(targets), 2))
+    search, out = Neighbours(points, reduced, count), np.empty((len(targets), 2))
 
     def work(start: int, stop: int) -> None:
         chunk = _CHUNK_ENTRIES // 8 // count
         for first in range(start, stop, chunk):
             part = slice(first, min(first + chunk, stop))
-            _, near = tree.query(probes[part], range(1, count + 1), distance_upper_bound=radius)
-            near.sort(axis=1)
+            near = search(probes[part], radius)
             _solve(packed, model.sill, sites, residuals, rows[part], near, ordinary, out[part])
 
     in_slices(work, len(targets), grain=64)

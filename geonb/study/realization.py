@@ -120,7 +120,7 @@ class Conditioned:
     shared: Field  # with no random part yet
 
     @classmethod
-    def plan(cls, rock: Rock, others: Sequence["Conditioned"] = ()) -> "Conditioned":
+    def plan(cls, rock: Rock, edition: int, others: Sequence["Conditioned"] = ()) -> "Conditioned":
         """``others`` are of rocks that differ in their variograms alone, and lend what they can."""
         samples = rock.samples
         data, shared = (others[0].data, others[0].shared) if others else _unconditioned(rock)
@@ -129,12 +129,15 @@ class Conditioned:
             alike = (
                 o.facies for o in others if o.facies and o.facies.variograms == model.variograms
             )
-            facies = next(alike, None) or _conditioned_facies(model, samples, shared.offsets)
+            facies = next(alike, None) or _conditioned_facies(
+                model, samples, shared.offsets, edition, others[0].facies if others else None
+            )
         fields = []
         for position, code in enumerate(rock.codes or (None,)):
             free, rows = rock.free_fields[position], samples.of(code)
             same = (o.scores[position] for o in others if o.scores[position].models == free.models)
-            fields.append(next(same, None) or free.through(samples.places[rows], data[rows]))
+            like = others[0].scores[position] if others else None
+            fields.append(next(same, None) or free.through(samples.places[rows], data[rows], like))
         return cls(rock, data, facies, tuple(fields), shared)
 
     def realize(self, seed: Seed, sampling: Sampling, own: Draw | None = None) -> Field:
@@ -189,13 +192,17 @@ class Conditioned:
 
 
 def _conditioned_facies(
-    model: FaciesModel, samples: Samples, offsets: FloatArray | None
+    model: FaciesModel,
+    samples: Samples,
+    offsets: FloatArray | None,
+    edition: int,
+    like: Plurigaussian | None,
 ) -> Plurigaussian:
     free = Plurigaussian(model.rule, model.variograms)
     if offsets is None or not model.stated.column:
         return free
     local, codes = offsets[model.targets.rows_of(samples)], samples.values("facies")
-    return free.conditioned(samples.places, codes, local, model.stated.sweeps)
+    return free.conditioned(samples.places, codes, local, model.stated.sweeps, edition, like)
 
 
 def _unconditioned(rock: Rock) -> tuple[FloatArray, Field]:
@@ -228,14 +235,16 @@ def _transforms(rock: Rock, drawn: Drifts | None) -> dict[str, Transform]:
 class Realizer:
     """One zone's realizations. Each variant of its rock is planned when it is first needed."""
 
-    def __init__(self, rock: Rock) -> None:
-        self.rock, self._plans = rock, {0: Conditioned.plan(rock)}
+    def __init__(self, rock: Rock, sampling: Sampling) -> None:
+        self.rock, self.sampling = rock, sampling
+        self._plans = {0: Conditioned.plan(rock, sampling.edition)}
 
-    def __call__(self, seed: Seed, number: int, sampling: Sampling) -> Field:
+    def __call__(self, seed: Seed, number: int) -> Field:
         """``seed`` is that of the study."""
         rock, turn = self.rock, number % count_variants(self.rock)
         if turn not in self._plans:  # two threads may both do this, and get the same
             with muted():
-                self._plans[turn] = Conditioned.plan(variant(rock, turn), [*self._plans.values()])
+                edition, others = self.sampling.edition, [*self._plans.values()]
+                self._plans[turn] = Conditioned.plan(variant(rock, turn), edition, others)
         seed = rock.frame.seed(substream(seed, number))
-        return self._plans[turn].realize(seed, sampling, draw(rock, seed, number))
+        return self._plans[turn].realize(seed, self.sampling, draw(rock, seed, number))

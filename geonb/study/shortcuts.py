@@ -19,7 +19,7 @@ from geonb.study.realization import Field
 MANY_POINTS = 500_000  # fewer take less time than these kernels take to compile
 # The share of a wave's variance in a cell's mean, below which it counts as noise. A facies' edge
 # feels waves that a mean does not, and so do cells that have all their points.
-_KEPT, _KEPT_IN_GROUPS = 0.001, 0.01
+_KEPT, _KEPT_IN_GROUPS = 2e-5, 0.01
 _CENTRAL = 0.45  # the error variance of a box's centre for its mean, over that of any point in it
 _FILL = 0.72  # a group's mean size over the most allowed
 _LARGEST = 6

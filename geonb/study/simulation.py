@@ -134,15 +134,14 @@ class Simulation:
 
     @cached_property
     def _realizers(self) -> list[Realizer]:
-        return [Realizer(rock) for rock in self.model.rocks]
+        return [Realizer(rock, self.study.sampling) for rock in self.model.rocks]
 
     def _fields(self, number: int) -> list[Field]:
         """A realization, zone by zone."""
         check_count("realization", number, 0)
         latest = self._latest
         if latest is None or latest[0] != number:
-            seed, sampling = self.study.seed, self.study.sampling
-            fields = [each(seed, number, sampling) for each in self._realizers]
+            fields = [each(self.study.seed, number) for each in self._realizers]
             self._latest = latest = number, fields
         return latest[1]
 

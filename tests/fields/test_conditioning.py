@@ -112,3 +112,25 @@ def test_single_precision_kriging_agrees_with_double_and_ignores_the_targets_ord
     assert kriged._single.size
     assert kriged(targets, nugget=False) == pytest.approx(kriged(targets), abs=1e-3)
     assert (kriged(targets[::-1], nugget=False)[::-1] == kriged(targets, nugget=False)).all()
+
+
+def test_close_samples_that_differ_do_not_swing_a_nested_model_either():
+    model = Variogram(Gaussian(0.95, 300), Spherical(0.05, 50_000))
+    with pytest.warns(GeonbWarning, match="rougher than this smooth variogram"):
+        field = GaussianField(model).conditioned([[200, 200], [201, 200], [0, 0]], [-1, 1, 0])
+    assert np.abs(field.on_lattice((41, 41), 10)).max() < 7
+
+
+def test_another_models_patches_serve_as_well_as_its_own(patched):
+    _, points, data, kriged = patched
+    other = Variogram(Exponential(0.75, (200, 200, 5)), Gaussian(0.25, (4000, 4000, 35)))
+    plan = Conditioning.plan((other,), points, data[:, None], like=kriged.conditioning)
+    assert plan.patches is kriged.conditioning.patches
+    targets = points[::4] + np.random.default_rng(2).normal(size=(500, 3)) * (30, 30, 1)
+    dual = np.linalg.solve(covariance(other, points, points), data)
+    misses = plan.krige(data[:, None])[0](targets) - covariance(other, targets, points) @ dual
+    assert np.mean(misses**2) < 0.01
+    unlike = Variogram(Exponential(1, (30, 30, 5)))
+    assert (
+        Conditioning.plan((unlike,), points, data[:, None], like=plan).patches is not plan.patches
+    )

@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -115,3 +116,37 @@ def test_many_targets_take_little_memory_and_give_the_same_values():
 def test_mistakes_and_oversized_systems_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         krige(NESTED, *scatter(10_001, 2), **options)
+
+
+@pytest.mark.parametrize("lean", [0, 0.4])
+@pytest.mark.parametrize("wells", [[0, 600], [0, 600, 900, -500, 1400, 2000]])
+def test_a_neighbourhood_takes_logs_of_several_wells(wells, lean):
+    model, z = Variogram(Exponential(0.01, (1500, 1500, 30))), np.arange(0, 30, 0.15)
+    points = np.array([(x + lean * each, lean * each, each) for x in wells for each in z])
+    values = np.repeat(np.resize([0.1, 0.3], len(wells)), len(z))
+    line = np.array([(x, 0, 15) for x in range(30, 600, 30)])
+    estimate, variance = krige(model, points, values, line, neighbors=32)
+    right, least = textbook(model, points, values, line, None)
+    assert variance == pytest.approx(least, rel=0.05)  # one well alone gives up to twice as much
+    assert np.abs(np.diff(estimate)).max() < 2 * np.abs(np.diff(right)).max()  # no cliff
+
+
+def test_a_radius_still_bounds_neighbours_along_wells():
+    z = np.arange(0, 30, 0.15)
+    points, values = [(x, 0, each) for x in (0, 600) for each in z], np.repeat([1, 3], len(z))
+    model, targets = Variogram(Exponential(1, (1500, 1500, 30))), [(100, 0, 15), (300, 900, 15)]
+    with pytest.warns(GeonbWarning, match="1 of 2 targets"):
+        estimate = krige(model, points, values, targets, neighbors=32, radius=300)[0]
+    assert estimate == pytest.approx([1, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("neighbors", [None, 5])
+@pytest.mark.parametrize("rough", [(), (Spherical(1e-5, 5000),)])
+def test_swings_from_close_samples_that_differ_are_told(rough, neighbors):
+    points = [[0, 0], [400, 0], [0, 400], [400, 400], [200, 200], [201, 200]]
+    values, targets = [0.18, 0.22, 0.2, 0.19, 0.2, 0.22], np.indices((9, 9)).reshape(2, -1).T * 50
+    parts = Gaussian(4e-4, 300), *rough
+    with pytest.warns(GeonbWarning, match=r"0.2 at \[200.0, 200.0\] is close to 0.22"):
+        krige(Variogram(*parts), points, values, targets, neighbors=neighbors)
+    with warnings.catch_warnings(action="error"):
+        krige(Variogram(*parts, nugget=1e-4), points, values, targets, neighbors=neighbors)
