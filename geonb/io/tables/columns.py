@@ -159,7 +159,7 @@ def _find_column(frame: pd.DataFrame, name: str) -> pd.Series:
     for wanted, spellings in (
         (name, labels),
         (_fold(name), map(_fold, labels)),
-        (_fold(name), (_fold(re.sub(r"[(\[].*[)\]]\s*$", "", label)) for label in labels)),
+        (_fold(name), (_fold(re.sub(r"[(\[].{0,80}[)\]]\s*$", "", label)) for label in labels)),
         (_fold(name), (_fold(label + units.get(label, "")) for label in labels)),
     ):
         matches = [index for index, spelling in enumerate(spellings) if spelling == wanted]
