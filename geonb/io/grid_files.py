@@ -17,10 +17,16 @@ from geonb.io.text import read_bytes
 
 
 def read_grid(path: str | Path) -> Grid:
-    """Read GRDECL, EGRID, MODFLOW 6 DIS or DISV as text or ``.grb``, or a mesh that PyVista reads.
+    """Read a simulator's grid or a mesh.
 
     Cells keep the file's order, inactive ones included, and are in world coordinates with z up.
     Cell properties go to ``grid.cell_data``. The parts of a multiblock mesh follow one another.
+
+    Parameters
+    ----------
+    path
+        A deck, GRDECL or EGRID; MODFLOW 6's mfsim.nam, or DIS or DISV as text or ``.grb``; or a
+        mesh that PyVista reads. Lengths keep the file's unit.
     """
     path = Path(path)
     if is_simulation(path):

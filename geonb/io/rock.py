@@ -115,6 +115,15 @@ class Picker:
             found[key] = np.where(self.active, values * source.factor, 1.0)
         return found
 
+    def pop_fractions(
+        self, found: dict[str, FloatArray], keys: Iterable[str]
+    ) -> dict[str, FloatArray]:
+        fractions = {key: found.pop(key) for key in keys if key in found}
+        for key, values in fractions.items():
+            sound = (values >= 0) & (values <= 1)
+            self.check(key, sound, values, f"{key} lies within 0 to 1. Check its `unit`.")
+        return fractions
+
     def check(self, key: str, sound: BoolArray, values: FloatArray, remedy: str) -> None:
         if len(odd := np.flatnonzero(self.active & ~sound)):
             raise InputError(

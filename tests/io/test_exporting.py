@@ -168,3 +168,17 @@ def test_what_cannot_be_exported_is_named(tmp_path):
         with pytest.raises(InputError, match=message):
             export(ensemble, grid, to, tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore::geonb.errors.GeonbWarning")
+@pytest.mark.parametrize("to", ["vtu", "modflow6", "grdecl"])
+def test_zones_are_codes_and_what_a_realization_drew_is_no_property(tmp_path, to):
+    ensemble = make_ensemble(BOX)
+    ensemble["zone"] = "cell", np.full(BOX.n_cells, 2.0), {"role": "zone"}
+    ensemble["porosity_mean"] = "realization", [0.1, 0.2]
+    files = {path.stem: path for path in export(ensemble, BOX, to, tmp_path)}
+    assert not any("mean" in stem for stem in files)
+    if to == "vtu":
+        assert pyvista.read(files["realization_0001"])["zone"].dtype.kind == "i"
+    else:
+        assert files["zone_0001"].read_text().split()[-2].split("*")[-1] == "2"

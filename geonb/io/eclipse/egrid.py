@@ -29,7 +29,7 @@ def binary_arrays(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
                 keyword = entry.read_keyword().strip()
                 if not 0 <= entry.read_length() <= path.stat().st_size:
                     raise ValueError(f"{keyword} is longer than the file")
-                yield keyword, np.atleast_1d(entry.read_array())
+                yield keyword, np.atleast_1d(np.asarray(entry.read_array()))
     except Exception as error:  # resfo passes on those of struct, numpy and the codecs
         raise _damaged(path, error) from None
 

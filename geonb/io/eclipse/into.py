@@ -109,10 +109,7 @@ class _Arrays:
     def values(self, cells: xr.Dataset) -> dict[str, FloatArray]:
         """Inactive cells keep the deck's values, which may be what makes them inactive."""
         found, active = self.pick(cells), self.pick.active
-        new = {name: found.pop(name) for name in ("PORO", "NTG") if name in found}
-        for name, values in new.items():
-            sound = (values >= 0) & (values <= 1)
-            self.pick.check(name, sound, values, f"{name} lies within 0 to 1. Check its `unit`.")
+        new = self.pick.pop_fractions(found, ("PORO", "NTG"))
         if found:
             new |= self._permeabilities(found)
         if "NTG" not in new and (self.own.get("NTG", np.ones(len(active)))[active] != 1).any():

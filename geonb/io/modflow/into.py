@@ -159,10 +159,7 @@ class _Arrays:
 
     def values(self, cells: xr.Dataset) -> dict[str, FloatArray]:
         found = self.pick(cells)
-        new = {name: found.pop(name) for name in ("SS", "SY", "POROSITY") if name in found}
-        for name, values in new.items():
-            sound = (values >= 0) & (values <= 1)
-            self.pick.check(name, sound, values, f"{name} lies within 0 to 1. Check its `unit`.")
+        new = self.pick.pop_fractions(found, ("SS", "SY", "POROSITY"))
         if "SS" in new and self.thickness is not None:
             new["SS"] = new["SS"] * self.thickness
         if found:
