@@ -2,8 +2,9 @@
 
 import difflib
 import math
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
@@ -11,6 +12,7 @@ from numbers import Integral, Real
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 _kept: ContextVar[bool] = ContextVar("kept", default=False)
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
+_facies: ContextVar[Mapping[int, str] | None] = ContextVar("facies", default=None)
 
 
 class InputError(ValueError):
@@ -32,10 +34,23 @@ class GeonbWarning(UserWarning):
 def warn(message: str) -> None:
     if _muted.get():
         return
+    if names := _facies.get():
+        by_code = r"\b[Ff]acies (-?\d+)\b"
+        message = re.sub(by_code, lambda found: names.get(int(found[1]), found[0]), message)
     for messages in _listeners.get():
         messages.append(message)
     if not _kept.get():
         warnings.warn(message, GeonbWarning, stacklevel=3)
+
+
+@contextmanager
+def naming_facies(names: Mapping[int, str]) -> Iterator[None]:
+    """Let the warnings given inside say "silt" where they have "facies 2"."""
+    token = _facies.set(names)
+    try:
+        yield
+    finally:
+        _facies.reset(token)
 
 
 @contextmanager

@@ -121,6 +121,11 @@ REQUESTS = {
     "repeats: array": lambda: deck("DIMENS\n 2 2 2 /\nPORO\n 999999999999*0.2 /"),
     "levels of INCLUDE: chain": nested_includes,
     "included files: tree": branching_includes,
+    "zones: study": lambda: geonb.Study(
+        geonb.Grid.cartesian((2, 2, 2), 1),
+        {"k": geonb.Property()},
+        zones={str(number): geonb.Zone(top=1) for number in range(LIMITS["zones"] + 1)},
+    ),
     "files: pattern": many_files,
     "bytes: log": huge_log,
     "bytes: zipped shapefile": zip_bomb,

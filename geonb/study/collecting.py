@@ -16,7 +16,6 @@ from geonb.study.logs.bounds import beyond_limits, can_tell_tails
 from geonb.study.logs.coordinates import PROJECT, check_systems, warn_of_degrees
 from geonb.study.logs.gathering import LENGTH, PLACE, ROW, SIDE, WITH, ZONE, Columns, Gatherer
 from geonb.study.logs.merging import keep, merge_repeats
-from geonb.study.logs.values import with_facies_names as with_facies_names
 from geonb.study.stated.maps import map_systems
 from geonb.study.stated.rock import Facies, Property
 from geonb.study.stated.study import Study

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import ExitStack
 from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any
@@ -13,15 +14,16 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from geonb.arrays import FloatArray, IntArray, as_points
-from geonb.errors import InputError, check_choice, check_count, noting_warnings
+from geonb.errors import InputError, check_choice, check_count, naming_facies, noting_warnings
 from geonb.study.audit import Audit, Zone, audit_cells, warn_of_budget
 from geonb.study.averages import Average, Averager, Calibrated, PowerMean
 from geonb.study.blind_scores import Validation
 from geonb.study.cells import as_cells
-from geonb.study.collecting import collect_samples, with_facies_names
+from geonb.study.collecting import collect_samples
 from geonb.study.draws import draws_table
 from geonb.study.fitting import fit_model
 from geonb.study.flow_cells import Flow, least_points
+from geonb.study.logs.values import with_facies_names
 from geonb.study.medium import PropertyMedium, fabric_of
 from geonb.study.model import Rock
 from geonb.study.point_counts import point_counts
@@ -51,8 +53,9 @@ class Simulation:
     def __init__(self, study: Study, calibrations: Mapping[str, Calibration] | None = None) -> None:
         if not isinstance(study, Study):
             raise InputError(f"study must be a Study, not {study!r}. Read one with Study.load.")
-        with noting_warnings() as self.warnings:
+        with noting_warnings() as self.warnings, ExitStack() as stack:
             study = with_facies_names(study)
+            stack.enter_context(naming_facies(study.facies.names if study.facies else {}))
             zoning, self._asked = Zoning.of(study), study
             self.samples: pd.DataFrame = collect_samples(study, zoning)
             self.model = fit_model(study, zoning, self.samples)

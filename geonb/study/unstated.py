@@ -67,7 +67,9 @@ def warn_of_trends(rock: Rock) -> None:
     facies = rock.facies
     if facies and facies.stated.column and facies.stated.trend is None and not facies.targets.vary:
         least = {kind: share / 2 for kind, share in _CLEAR.items()}  # an indicator is half noise
-        trends = {code: _clearest(samples, samples.of(code).astype(float), least) for code in rock.codes}
+        trends = {
+            code: _clearest(samples, samples.of(code).astype(float), least) for code in rock.codes
+        }
         if clear := {code: found for code, found in trends.items() if found}:
             code = max(clear, key=lambda each: clear[each][1])
             label = frame.titled(facies.stated.names.get(code, f"facies {code}"))

@@ -113,13 +113,15 @@ def test_a_zone_with_few_samples_borrows_and_says_so(table, plain):
         plain.grid,
         {"phi": Property(column="phi")},
         wells=Wells(few, name="well"),
-        facies=Facies(column="facies", sweeps=5),
+        facies=Facies(column="facies", sweeps=5, names={1: "sand", 2: "silt", 3: "shale"}),
         zones=zones,
+        uncertainty=False,
     )
     simulation = Simulation(study)
     for words in ("proportions lean on", "size of the facies bodies", "distribution of all zones"):
         assert said(simulation, words)
         assert all("thin" in each for each in said(simulation, words))
+    assert said(simulation, "samples of phi of silt in thin")
     thin, thick = simulation.model.rocks
     np.testing.assert_allclose(thin.shares, thick.shares, atol=0.2)  # five samples of 25
     found = simulation.at(few[list("xyz")])
@@ -167,7 +169,6 @@ def test_zones_override_the_study_and_survive_its_files(logs, plain, tmp_path):
         ({"a": {"top": 99, "code": 5}}, "the zone log has 1, 2"),
         ({"a": {"top": 99, "properties": {"fi": Property()}}}, "cannot be 'fi'"),
         ({"a": {"top": 99, "properties": {"phi": Property(unit="%")}}}, "no `unit` of its own"),
-        ({str(n): {"top": 99} for n in range(501)}, "the limit is 500"),
     ],
 )
 def test_a_mistake_in_the_zones_is_named(logs, zones, message):

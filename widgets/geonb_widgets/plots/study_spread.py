@@ -17,10 +17,15 @@ def _digits(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def volumes(run: Run) -> Table:
-    """`Run.volumes` for reading, under a sentence on whether there are enough realizations."""
+def volumes(run: Run, by_zone: bool = False) -> Table:
+    """A ``run``'s volumes, under a sentence on whether there are enough realizations.
+
+    They are those of the whole grid, or ``by_zone``.
+    """
     found, count = run.volumes().reset_index(), run.study.realizations
-    shown = pd.DataFrame({"Zone": found["zone"]} if run.study.zones else {})
+    whole = found["zone"] == "all"
+    found = found[~whole if by_zone and run.study.zones else whole]
+    shown = pd.DataFrame({"Zone": found["zone"]} if by_zone else {}, index=found.index)
     shown["Figure"] = list(map(axis_label, found["figure"], found["unit"]))
     shown[["P10", "P50", "P90"]] = found[["P10", "P50", "P90"]].map(_digits)
     shown["Error of P10, P90"] = [float(f"{each:.2g}") for each in found["error"]]
