@@ -64,6 +64,7 @@ def test_the_tour_takes_twenty_samples_and_says_why_it_drops_their_facies(tmp_pa
     claims, printed, study = tour(
         tmp_path, well_file=tmp_path / "few.csv", **ABSENT | columns | {"facies_column": "rock"}
     )
-    assert [claim["holds"] for claim in claims] == [True] * 3
+    assert [claim["holds"] for claim in claims] == [True] * 2
+    assert "no more alike than distant ones" in printed  # as they were drawn
     assert "Facies clay has 6 samples" in printed
     assert study.facies is None

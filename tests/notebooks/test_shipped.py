@@ -9,7 +9,7 @@ from geonb.reports import ClaimFailed, list_notebooks, run_notebook
 from geonb.reports.catalog import defaults_of, find_notebook, notebook_folder
 
 NAMES = list(list_notebooks())
-LESSONS = [name for name in NAMES if not name.endswith("_report")]
+LESSONS = [name for name in NAMES if not name.endswith("_report") and name != "build_a_study"]
 
 
 @pytest.mark.parametrize("name", LESSONS)
@@ -28,7 +28,8 @@ def test_the_notebook_has_a_title_and_parameters_but_no_outputs(name):
     cells = json.loads(path.read_bytes())["cells"]
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
     assert "".join(cells[0]["source"]).startswith("# ")
-    assert set(defaults_of(path)) >= ({"seed", "scale"} if name in LESSONS else {"run"})
+    given = {"study"} if name == "build_a_study" else {"run"}
+    assert set(defaults_of(path)) >= ({"seed", "scale"} if name in LESSONS else given)
 
 
 def test_a_broken_computation_fails_its_claim_after_the_report_is_written(tmp_path):

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from geonb_widgets.builder.widget import StudyBuilder
     from geonb_widgets.ensemble_box_plots import BoxView, EnsembleBoxPlots
     from geonb_widgets.grid_inspector import Cut, GridInspector, GridView
     from geonb_widgets.omega_explorer import OmegaExplorer, OmegaView
@@ -24,6 +25,7 @@ __all__ = [
     "OmegaExplorer",
     "OmegaView",
     "SectionView",
+    "StudyBuilder",
     "ThresholdEditor",
     "VariogramFitter",
     "WellSection",
@@ -41,6 +43,7 @@ _HOMES = {
     "ThresholdEditor": "threshold_editor",
     "VariogramFitter": "variogram_fitter",
     "SectionView": "well_section",
+    "StudyBuilder": "builder.widget",
     "WellSection": "well_section",
     "explore": "sliders",
 }
