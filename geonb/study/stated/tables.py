@@ -95,14 +95,14 @@ class StatedTable:
         return isinstance(path, Path) and bool(re.search(r"[*?]", str(path))) and not path.exists()
 
     @cached_property
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
         return _matches(Path(self.table)) if self.is_pattern else [Path(self.table)]
 
     def parts(self) -> Iterator[Part]:
         """One file at a time, since all curves of all logs may not fit in memory."""
         kept: list[Part] = vars(self).setdefault("_parts", [])
         rows = values = 0
-        for number in range(1 if isinstance(self.table, pd.DataFrame) else len(self._files)):
+        for number in range(1 if isinstance(self.table, pd.DataFrame) else len(self.files)):
             part = kept[number] if number < len(kept) else self._read(number)
             rows, values = rows + len(part.frame), values + part.frame.size
             check_limit("data", rows, "wells", "Average the samples over longer intervals.")
@@ -117,7 +117,7 @@ class StatedTable:
         names = [each.name for each in fields(StatedTable)]
         on_disk = isinstance(self.table, Path) and isinstance(other.table, Path)
         if on_disk and all(getattr(self, name) == getattr(other, name) for name in names):
-            shared = vars(other).keys() & {"_files", "_parts", "_accounts"}
+            shared = vars(other).keys() & {"files", "_parts", "_accounts"}
             vars(self).update({name: vars(other)[name] for name in shared})
 
     def accounts(self) -> list[str]:
@@ -132,7 +132,7 @@ class StatedTable:
                 self.table.isin(np.array(self.missing, object).ravel().tolist())
             )
             return Part(frame, frame.attrs["log"].names if "log" in frame.attrs else ())
-        path = self._files[number]
+        path = self.files[number]
         frame = read_table(
             path,
             self.missing,
