@@ -13,7 +13,7 @@ from geonb.errors import InputError, check_number
 
 _AT_ONCE = 2**20  # entries of the gain
 _NEAREST = 4
-_SURE = 9  # a squared correlation of so many times chance's is half believed, wherever it lies
+_SURE = 12  # a squared correlation of so many times chance's is half believed, wherever it lies
 
 Taper = FloatArray | Callable[[slice], FloatArray]
 
@@ -44,7 +44,7 @@ def kalman_update(
 
 
 def learned_taper(ensemble: FloatArray, predicted: FloatArray, points: FloatArray) -> Taper:
-    """A taper on distance that the ensemble itself supplies, so the data need no place or radius.
+    """A taper on distance that a prior ensemble supplies, so the data need no place or radius.
 
     The variables are whole fields over ``points``, which are counted in ranges. A datum is put
     where it correlates best. In rings around that place, each field's mean squared correlation,
@@ -72,8 +72,8 @@ def learned_taper(ensemble: FloatArray, predicted: FloatArray, points: FloatArra
             inner = np.bincount(rings.ravel(), (values * (1 - share)).ravel(), rings.max() + 2)
             return np.asarray(inner + np.bincount(rings.ravel() + 1, (values * share).ravel()))
 
-        sizes, weights = np.maximum(tally(1.0), 1e-12), squares**2
-        weights /= weights + (_SURE / count) ** 2
+        sizes, weights = np.maximum(tally(1.0), 1e-12), squares**4
+        weights /= weights + (_SURE / count) ** 4
         for field in range(squares.shape[1]):
             means = tally(squares[:, field]) / sizes
             true = (means[rings] * (1 - share) + means[rings + 1] * share - 1 / (count - 1)).clip(0)

@@ -84,7 +84,9 @@ class Smoother:
         changes = np.empty_like(self.changes)
         for part, points in self._mover.parts():
             now = self._means[:, part] + self.changes[:, part]
-            moved = kalman_update(now, predicted, misses, learned_taper(now, predicted, points))
+            # From the prior: as the spread shrinks, chance would decide where a datum lies.
+            taper = learned_taper(self._means[:, part], self.prior[:, self.used], points)
+            moved = kalman_update(now, predicted, misses, taper)
             changes[:, part] = self.changes[:, part] + self._stretch * (moved - now)
         expected = kalman_update(predicted, predicted, misses) - predicted
         return changes, expected * np.sqrt(inflation)
