@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,12 @@ def mf6():
 def opm_flow():
     """The path of OPM Flow."""
     return _found(FLOW)
+
+
+@pytest.fixture(scope="session")
+def micromamba():
+    """The path of the program that builds Binder's environment."""
+    return shutil.which("micromamba") or lacking("micromamba is not installed")
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Follows the files in binder/ as repo2docker would, in a virtual environment of its own."""
+"""Follows the files in binder/ as repo2docker would, in an environment of its own."""
 
 import json
 import os
@@ -27,16 +27,12 @@ def test_every_dependency_is_pinned_for_binder():
 
 @pytest.mark.install
 @pytest.mark.skipif(sys.platform != "linux", reason="Binder runs Linux")
-def test_start_here_runs_warm_and_within_two_gigabytes(tmp_path):
-    runtime = (ROOT / "binder/runtime.txt").read_text().strip()
-    assert re.fullmatch(r"python-3\.\d+", runtime)
-    python = shutil.which(runtime.replace("-", "")) or sys.executable
+def test_the_notebooks_run_warm_and_within_two_gigabytes(tmp_path, micromamba):
     home, prefix = tmp_path / "home", tmp_path / "environment"
     for name in "geonb", "widgets", "notebooks", "binder":
         shutil.copytree(ROOT / name, home / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in "pyproject.toml", "README.md", "LICENSE":
         shutil.copy(ROOT / name, home)
-    subprocess.run([python, "-m", "venv", prefix], check=True)
     ours = ("NUMBA_", "GEONB_", "PYTHON", "JUPYTER", "VIRTUAL_ENV")
     variables = {name: text for name, text in os.environ.items() if not name.startswith(ours)}
     variables["PATH"] = os.pathsep.join([str(prefix / "bin"), os.defpath])
@@ -47,7 +43,8 @@ def test_start_here_runs_warm_and_within_two_gigabytes(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    run("python", "-m", "pip", "install", "-r", "binder/requirements.txt")
+    run(micromamba, "create", "-y", "-p", prefix, "-f", "environment.yml", cwd=home / "binder")
+    assert "mf6: 6." in run(prefix / "bin/mf6", "--version")
     run("binder/postBuild")
     compiled = {path: path.stat().st_mtime_ns for path in home.rglob("*.nbc")}
     assert compiled
@@ -61,3 +58,5 @@ def test_start_here_runs_warm_and_within_two_gigabytes(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in home.rglob("*.nbc")} == compiled
     claims = json.loads((home / "notebooks/visit/claims.json").read_text())
     assert [claim["holds"] for claim in claims] == [True] * 3
+
+    run(home / "binder/start", "geonb", "notebook", "match_a_model", "-o", "matched")

@@ -13,7 +13,9 @@ LESSONS = [name for name in NAMES if not name.endswith("_report") and name != "b
 
 
 @pytest.mark.parametrize("name", LESSONS)
-def test_the_notebook_runs_and_its_claims_hold(name, tmp_path, monkeypatch):
+def test_the_notebook_runs_and_its_claims_hold(name, tmp_path, monkeypatch, request):
+    if name == "match_a_model":
+        request.getfixturevalue("mf6")
     monkeypatch.chdir(tmp_path)
     run_notebook(name, "out", {"scale": "quick"})
     claims = json.loads((tmp_path / "out" / "claims.json").read_text(encoding="utf-8"))
