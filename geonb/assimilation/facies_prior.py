@@ -26,10 +26,21 @@ _EXACT = 1e-4  # the error given to a facies datum, which has none
 
 @dataclass(frozen=True, eq=False)
 class FaciesPrior:
-    """A rule, its two fields, and ``wells``: the facies code observed in some cells.
+    """A truncation rule, its two Gaussian fields, and the facies observed at wells.
 
     A member's parameters are the first field and then the second, ``2 n_cells`` numbers.
 
+    Parameters
+    ----------
+    rule
+        Turns the two fields into facies.
+    fields
+        The two fields, on lattices of one shape.
+    wells
+        The facies code observed in some cells, by cell index (x fastest).
+
+    Examples
+    --------
     >>> rule = TruncationRule([(0, 0), (90, 0)], {"+*": 1, "-+": 2, "--": 3})
     >>> prior = FaciesPrior(rule, (MovingAverage((20, 20), 8),) * 2, wells={5: 3, 210: 1})
     >>> prior.facies(prior.sample(2, seed=1))[:, [5, 210]].tolist()
@@ -61,7 +72,13 @@ class FaciesPrior:
         return np.array(list(self.wells), np.int64)
 
     def split(self, parameters: ArrayLike) -> FloatArray:
-        """The two fields, ``(2, ..., n_cells)``, of ``(..., 2 n_cells)`` parameters."""
+        """The two fields, ``(2, ..., n_cells)``, of ``(..., 2 n_cells)`` parameters.
+
+        Parameters
+        ----------
+        parameters : (..., 2 n_cells)
+            The first field and then the second, in standard deviations.
+        """
         array = as_floats(parameters, "parameters")
         if array.shape[-1:] != (2 * self.n_cells,):
             raise InputError(
@@ -71,16 +88,38 @@ class FaciesPrior:
         return np.moveaxis(array.reshape(*array.shape[:-1], 2, self.n_cells), -2, 0)
 
     def facies(self, parameters: ArrayLike) -> IntArray:
-        """The codes, ``(..., n_cells)``."""
+        """The codes, ``(..., n_cells)``.
+
+        Parameters
+        ----------
+        parameters : (..., 2 n_cells)
+            The first field and then the second, in standard deviations.
+        """
         return self.rule(*self.split(parameters))
 
     def honoured(self, parameters: ArrayLike) -> BoolArray:
-        """Whether each well has its observed facies, ``(..., wells)``."""
+        """Whether each well has its observed facies, ``(..., wells)``.
+
+        Parameters
+        ----------
+        parameters : (..., 2 n_cells)
+            The first field and then the second, in standard deviations.
+        """
         at_wells = self.rule(*self.split(parameters)[..., self.cells])
         return np.asarray(at_wells == list(self.wells.values()))
 
     def sample(self, count: int, seed: Seed = 0, conditional: bool = True) -> FloatArray:
-        """``(count, 2 n_cells)`` draws from the prior, given the wells' facies or not."""
+        """``(count, 2 n_cells)`` draws from the prior, given the wells' facies or not.
+
+        Parameters
+        ----------
+        count
+            The number of members.
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        conditional
+            False ignores the wells.
+        """
         parts = enumerate(self.fields)
         free = np.hstack([part(part.noise(substream(seed, "y", n), count)) for n, part in parts])
         if not (conditional and self.wells):
@@ -93,6 +132,11 @@ class FaciesPrior:
 
         A well that has strayed moves to the nearest values of its facies, and kriging spreads the
         move. Unlike `assimilate` this draws on no other member, so it costs the ensemble no spread.
+
+        Parameters
+        ----------
+        ensemble : (members, 2 n_cells)
+            One member's parameters a row.
         """
         members = np.atleast_2d(as_floats(ensemble, "ensemble"))
         targets, strayed = self.split(members)[..., self.cells], ~self.honoured(members)
@@ -106,6 +150,15 @@ class FaciesPrior:
 
         Each round takes the wells in turn, with up to three updates for each. That may leave a few
         members unmatched, which the thesis deletes; with ``finish``, `keep` mends them.
+
+        Parameters
+        ----------
+        ensemble : (members, 2 n_cells)
+            One member's parameters a row.
+        rounds
+            How many times to go through the wells.
+        finish
+            Whether to mend the members that are still unmatched.
         """
         check_count("rounds", rounds, 0)
         members = as_floats(ensemble, "ensemble")

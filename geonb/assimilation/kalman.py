@@ -90,12 +90,22 @@ def _unit_columns(table: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Localization:
-    """Lets a datum change only what lies within ``radius`` of it, with Gaspari and Cohn's taper.
+    """Lets a datum change only what lies near it, with Gaspari and Cohn's taper.
 
-    ``points`` are where the variables lie: parameters, and any state, are whole fields over them,
-    one after another. ``data`` has one point for each row of the observations. A point of NaN is
-    everywhere, like a fluid property or a field total. The taper falls to 0.21 at half the radius.
+    A point of NaN is everywhere, like a fluid property or a field total.
 
+    Parameters
+    ----------
+    points : (n, dim)
+        Where the variables lie. Parameters, and any state, are whole fields over these points, one
+        after another.
+    data : (rows, dim)
+        One point for each row of the observations.
+    radius
+        Where the taper reaches 0, in the points' unit. It is 0.21 at half of that.
+
+    Examples
+    --------
     >>> Localization([[0], [5], [10], [np.nan]], data=[[0]], radius=10).taper().round(2).tolist()
     [[1.0], [0.21], [0.0], [1.0]]
     """
@@ -116,7 +126,13 @@ class Localization:
             object.__setattr__(self, name, value)
 
     def taper(self, rows: IntArray | None = None) -> FloatArray:
-        """``(points, data)`` weights from 0 to 1, for some rows of the data or for all."""
+        """``(points, data)`` weights from 0 to 1, for some rows of the data or for all.
+
+        Parameters
+        ----------
+        rows : (m,)
+            Indices of rows of the data.
+        """
         distances = cdist(self.points, self.data if rows is None else self.data[rows])
         r = 2 * np.nan_to_num(distances / self.radius).clip(0, 1)
         near = 1 + r**2 * (-5 / 3 + r * (5 / 8 + r * (1 / 2 - r / 4)))
@@ -124,6 +140,17 @@ class Localization:
         return np.asarray(np.where(r < 1, near, far))
 
     def check(self, name: str, variables: int, data: int) -> None:
+        """Refuse a problem whose sizes do not fit these points and data.
+
+        Parameters
+        ----------
+        name
+            What the message calls the variables, such as "parameters".
+        variables
+            How many a member has.
+        data
+            The number of observations, gaps included.
+        """
         if len(self.data) != data:
             raise InputError(
                 f"localization places {len(self.data)} data, but there are {data} observations. "

@@ -57,15 +57,34 @@ def rml(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Match:
-    """Move each row of ``prior`` to fit its own perturbed data, by L-BFGS.
+    """Move each member to fit its own perturbed data: randomized maximum likelihood, by L-BFGS.
 
     A member becomes ``start + root @ z`` with the ``z`` that minimises ``½ |z|²`` plus the
-    mismatch. ``root @ root.T`` is the prior covariance; `FaciesPrior.root` also keeps the facies at
-    wells. Members never see each other, so the ensemble cannot collapse.
+    mismatch. Members never see each other, so the ensemble cannot collapse.
 
-    Each takes at most ``gradients`` gradients and then one run of ``model``. ``stages`` are
-    smoother models to minimise in its place, one after another, each with its share of the
-    gradients. With a ``checkpoint`` file the same call goes on from the members that have finished.
+    Parameters
+    ----------
+    model
+        A forward model that also has ``gradient(parameters, observations)``, such as a
+        `FloodModel`.
+    prior : (members, n_parameters)
+        Draws from a Gaussian prior, one a row.
+    observations
+        The data and their errors, in the units of the model's predictions.
+    root : (n_parameters, m)
+        An array or operator for which ``root @ root.T`` is the prior covariance. `FaciesPrior.root`
+        also keeps the facies at wells.
+    gradients
+        The most that a member takes. One run of ``model`` follows them.
+    stages
+        Smoother models to minimise in place of ``model``, one after another, each with its share of
+        the gradients.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    executor
+        Runs the members, such as a process pool or Dask's. By default they run here, in turn.
+    checkpoint
+        A file. With it, the same call goes on from the members that have finished.
     """
     starts, stages = as_members(prior, "prior", 1), tuple(stages) or (model,)
     check_observations(observations)

@@ -81,9 +81,25 @@ def describe_unreached(
 class Match:
     """An ensemble, one member a row, with what a run from the beginning predicts for each.
 
-    ``members`` are their rows in the prior, and ``failures`` says what happened to the others.
-    ``history`` is each member's mismatch at each step, to the data of that step. ``runs`` is the
-    cost: part of the history counts as part of a run, and a gradient as two.
+    Parameters
+    ----------
+    observations
+        The data that were matched.
+    parameters : (members, n_parameters)
+        The ensemble.
+    predicted : (members, rows)
+        In the observations' units.
+    members : (members,)
+        Each one's row in the prior.
+    history : (members, steps)
+        Each member's mismatch at each step, to the data of that step.
+    runs
+        The cost in runs of the model. Part of the history counts as part of a run, and a gradient
+        as two.
+    failures
+        What happened to each member that was lost, by its row in the prior.
+    spread
+        How the ensemble's spread changed, from `enkf` and `es_mda`.
     """
 
     observations: Observations
@@ -110,11 +126,22 @@ class Match:
 
         They are Weibull's, with the k-th of n members at ``k / (n + 1)``. So P10 to P90 of a
         perfect sampler covers 80% for any n from 9 up, and ensembles of all sizes compare fairly.
+
+        Parameters
+        ----------
+        levels
+            In percent.
         """
         return np.asarray(np.percentile(self.predicted, levels, axis=0, method="weibull"))
 
     def covers(self, values: ArrayLike) -> BoolArray:
-        """Whether each row's value lies within P10 to P90 of its predictions."""
+        """Whether each row's value lies within P10 to P90 of its predictions.
+
+        Parameters
+        ----------
+        values : (rows,)
+            One for each row of the observations, in its unit, such as a synthetic truth.
+        """
         truth = as_floats(values, "values")
         if truth.shape != (len(self.observations),):
             raise InputError(f"values must be {len(self.observations)}, one a row of observations.")
@@ -122,7 +149,13 @@ class Match:
         return np.asarray((lowest <= truth) & (truth <= highest))
 
     def best(self, count: int) -> "Match":
-        """The ``count`` members with the lowest objective, at the cost of all."""
+        """The ``count`` members with the lowest objective, at the cost of all.
+
+        Parameters
+        ----------
+        count
+            How many to keep.
+        """
         check_count("count", count, most=len(self.members))
         rows = np.sort(self.objective.argsort()[:count])
         return Match(
@@ -131,7 +164,13 @@ class Match:
         )  # fmt: skip
 
     def series(self, quantity: str, well: str) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The times, observed values and ``(members, times)`` predictions of one curve."""
+        """The times, observed values and ``(members, times)`` predictions of one curve.
+
+        Parameters
+        ----------
+        quantity, well
+            As the observations name them.
+        """
         seen = self.observations
         rows = np.flatnonzero((seen.quantities == quantity) & (seen.wells == well))
         if not len(rows):

@@ -33,7 +33,19 @@ def predict(
     *,
     executor: Executor | None = None,
 ) -> Match:
-    """Run each member once and change nothing: what a prior says, to set beside a match."""
+    """Run each member once and change nothing: what a prior says, to set beside a match.
+
+    Parameters
+    ----------
+    model
+        A function from one member's parameters to a value for each row of ``observations``.
+    ensemble : (members, n_parameters)
+        One member a row.
+    observations
+        The data and their errors, in the units of the model's predictions.
+    executor
+        Runs the members, such as a process pool or Dask's. By default they run here, in turn.
+    """
     members = as_members(ensemble, "ensemble", 1)
     items = [(member, None) for member in members]
     results, failures = run_members(Forecast(model, observations), items, executor, "Prediction")
@@ -60,7 +72,26 @@ def enkf(
     A model with an ``advance`` method, such as `FloodModel`, has its state updated along with its
     parameters and goes on from there. Any other is run from the beginning for each time. At the end
     every member is run once more from the beginning, since an updated state can hide a poor match.
-    The other arguments are those of `es_mda`.
+
+    Parameters
+    ----------
+    model
+        A function from one member's parameters to a value for each row of ``observations``.
+    prior : (members, n_parameters)
+        Draws from a Gaussian prior, one a row.
+    observations
+        The data and their errors, in the units of the model's predictions.
+    localization
+        Limits how far a datum acts. By default it acts everywhere.
+    constraint
+        Maps the ensemble to an admissible one, at the start and after each update, as
+        `FaciesPrior.keep` does.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    executor
+        Runs the members, such as a process pool or Dask's. By default they run here, in turn.
+    checkpoint
+        A file. With it, the same call goes on from the last finished step.
     """
     members = as_members(prior, "prior", 2)
     check_observations(observations)
@@ -96,16 +127,34 @@ def es_mda(
 ) -> Match:
     """Assimilate all observations several times, with their error variances inflated.
 
-    ``model`` takes one row of ``prior``, which is ``(members, parameters)`` and ought to be
-    Gaussian, and returns a value for each row of ``observations``. It costs ``steps + 1`` runs a
-    member. ``steps`` is a count, or the inflations themselves. Their reciprocals sum to one for the
-    exact posterior of a linear model, and to less if the model is too rough to fit the errors. A
-    count gives inflations that fall geometrically from the prior's mean squared miss.
+    It costs ``steps + 1`` runs a member.
 
-    With ``descent`` a member takes back an update that raised its mismatch. That suits models with
-    jumps, such as facies, but is not exact for a linear one. ``constraint`` maps the ensemble to an
-    admissible one, at the start and after each update. With a ``checkpoint`` file the same call
-    goes on from the last finished step.
+    Parameters
+    ----------
+    model
+        A function from one member's parameters to a value for each row of ``observations``.
+    prior : (members, n_parameters)
+        Draws from a Gaussian prior, one a row.
+    observations
+        The data and their errors, in the units of the model's predictions.
+    steps
+        A count, or the inflations themselves. Their reciprocals sum to one for the exact posterior
+        of a linear model, and to less if the model is too rough to fit the errors. A count gives
+        inflations that fall geometrically from the prior's mean squared miss.
+    descent
+        Whether a member takes back an update that raised its mismatch. That suits models with
+        jumps, such as facies, but is not exact for a linear one.
+    localization
+        Limits how far a datum acts. By default it acts everywhere.
+    constraint
+        Maps the ensemble to an admissible one, at the start and after each update, as
+        `FaciesPrior.keep` does.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    executor
+        Runs the members, such as a process pool or Dask's. By default they run here, in turn.
+    checkpoint
+        A file. With it, the same call goes on from the last finished step.
     """
     members = as_members(prior, "prior", 2)
     check_observations(observations)

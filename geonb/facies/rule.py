@@ -27,6 +27,15 @@ class TruncationRule:
     ``+``, ``-``, or ``*`` for either. The first name that matches counts. A region that only
     appears when the lines move takes the facies of the name that it differs least from.
 
+    Parameters
+    ----------
+    lines : (lines, 2)
+        Each line's angle in degrees, and its offset in standard deviations.
+    regions
+        The facies code of each region, by its name.
+
+    Examples
+    --------
     >>> rule = TruncationRule([(0, 0), (90, 0)], {"+*": 1, "-+": 2, "--": 3})
     >>> rule([-1, 1, 1], [0, -1, 1]).tolist()
     [1, 2, 3]
@@ -58,7 +67,13 @@ class TruncationRule:
 
     @classmethod
     def thresholds(cls, proportions: Mapping[int, float]) -> "TruncationRule":
-        """Facies in the order given, from low to high values of the first field alone."""
+        """Facies in the order given, from low to high values of the first field alone.
+
+        Parameters
+        ----------
+        proportions
+            Each facies' share, by its code. They sum to 1.
+        """
         shares = as_proportions(proportions, tuple(proportions))
         if len(shares) < 2:
             raise InputError("A rule needs at least two facies.")
@@ -105,14 +120,28 @@ class TruncationRule:
         return [name for name in self.polygons(8) if not named[_pattern(name)]]
 
     def distances(self, y1: ArrayLike, y2: ArrayLike = 0.0) -> FloatArray:
-        """Signed distances to the lines, ``(..., lines)``."""
+        """Signed distances to the lines, ``(..., lines)``.
+
+        Parameters
+        ----------
+        y1, y2 : (...)
+            Values of the first and the second Gaussian field, in standard deviations.
+        """
         first, second = as_floats(y1, "y1")[..., None], as_floats(y2, "y2")[..., None]
         return np.asarray(self.offsets - first * self.normals[:, 0] - second * self.normals[:, 1])
 
     def indices(
         self, y1: FloatArray, y2: FloatArray, offsets: FloatArray | None = None
     ) -> IntArray:
-        """The facies' index in `codes`, optionally with ``(..., lines)`` offsets for each point."""
+        """The facies' index in `codes`, optionally with ``(..., lines)`` offsets for each point.
+
+        Parameters
+        ----------
+        y1, y2 : (...)
+            Values of the first and the second Gaussian field, in standard deviations.
+        offsets : (..., lines)
+            In place of the rule's own.
+        """
         offsets = self.offsets if offsets is None else offsets
         pattern = np.zeros(np.broadcast_shapes(y1.shape, y2.shape), np.int64)
         for line, (cos, sin) in enumerate(self.normals):
@@ -120,7 +149,13 @@ class TruncationRule:
         return np.asarray(self.table[pattern])
 
     def __call__(self, y1: ArrayLike, y2: ArrayLike = 0.0) -> IntArray:
-        """The facies code at each pair of values."""
+        """The facies code at each pair of values.
+
+        Parameters
+        ----------
+        y1, y2 : (...)
+            Values of the first and the second Gaussian field, in standard deviations.
+        """
         return np.array(self.codes)[self.indices(as_floats(y1, "y1"), as_floats(y2, "y2"))]
 
     @property
@@ -130,7 +165,13 @@ class TruncationRule:
         return dict(zip(self.codes, mass[0].tolist(), strict=True))
 
     def polygons(self, extent: float = 4.0) -> dict[str, tuple[int, FloatArray]]:
-        """The facies code and ``(n, 2)`` corners of each region that reaches within ``±extent``."""
+        """The facies code and ``(n, 2)`` corners of each region that reaches within ``±extent``.
+
+        Parameters
+        ----------
+        extent
+            Half the side of the square that is cut up, in standard deviations.
+        """
         pieces = {"": shapely.box(-extent, -extent, extent, extent)}
         for (cos, sin), offset in zip(self.normals, self.offsets, strict=True):
             far = 2 * extent + abs(offset)
@@ -147,7 +188,13 @@ class TruncationRule:
         }
 
     def solve(self, proportions: Mapping[int, float]) -> "TruncationRule":
-        """The rule moved to give these proportions. Lines shift, and turn only if they must."""
+        """The rule moved to give these proportions. Lines shift, and turn only if they must.
+
+        Parameters
+        ----------
+        proportions
+            Each facies' share, by its code. They sum to 1.
+        """
         target = as_proportions(proportions, self.codes)
         offsets, mass = solve_offsets(self.normals, self.offsets, self.table, target[None])
         lines = np.column_stack([np.array(self.lines)[:, 0], offsets[0]])
@@ -164,7 +211,13 @@ class TruncationRule:
         return rule
 
     def offsets_for(self, targets: FloatArray) -> FloatArray:
-        """Offsets ``(n, lines)`` that give each row of ``(n, facies)`` target proportions."""
+        """Offsets ``(n, lines)`` that give each row of ``(n, facies)`` target proportions.
+
+        Parameters
+        ----------
+        targets : (n, facies)
+            Shares in the order of `codes`. Each row sums to 1.
+        """
         offsets, mass = solve_offsets(self.normals, self.offsets, self.table, targets)
         _check_reached(targets, mass)
         return offsets

@@ -34,6 +34,23 @@ class MovingAverage:
     keep opposite edges of the field apart. `dataclasses.replace` keeps that lattice, so the same
     noise serves other parameters; pass ``noise_shape=None`` with a much longer range.
 
+    Parameters
+    ----------
+    shape
+        The number of cells, ``(nx, ny)``.
+    ranges
+        The practical range, or those along (major, minor), in the unit of ``spacing``.
+    azimuth
+        Of the major range, in degrees clockwise from north.
+    weight
+        From 0 (exponential) to 1 (Gaussian).
+    spacing
+        The cells' size, or their sizes along (x, y).
+    noise_shape
+        The cells of the noise's lattice along (x, y), at least ``shape``.
+
+    Examples
+    --------
     >>> average = MovingAverage((50, 40), ranges=(20, 10), azimuth=30)
     >>> average(average.noise(seed=1, count=3)).shape
     (3, 2000)
@@ -89,6 +106,13 @@ class MovingAverage:
 
         A row does not depend on ``count``, nor the noise under and around the field on
         ``noise_shape``.
+
+        Parameters
+        ----------
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        count
+            The number of rows, or None for one noise without that axis.
         """
         if count is None:
             order = _outward(self.shape[::-1], self._torus)
@@ -97,21 +121,55 @@ class MovingAverage:
         return np.array([self.noise(substream(seed, member)) for member in range(count)])
 
     def __call__(self, noise: ArrayLike) -> FloatArray:
-        """The fields of this noise."""
+        """The fields of this noise.
+
+        Parameters
+        ----------
+        noise : (..., n_noise)
+            Independent standard normal values, as `noise` gives them.
+
+        Returns
+        -------
+        (..., n_cells)
+            With x fastest.
+        """
         return self._cropped(self._noise_spectrum(noise) * self.gains)
 
     def adjoint(self, sensitivity: ArrayLike) -> FloatArray:
-        """The transposed map, which turns a gradient by the field into one by the noise."""
+        """The transposed map, which turns a gradient by the field into one by the noise.
+
+        Parameters
+        ----------
+        sensitivity : (..., n_cells)
+            A gradient by the field.
+
+        Returns
+        -------
+        (..., n_noise)
+            The gradient by the noise.
+        """
         back = fft.irfft2(self._field_spectrum(sensitivity) * self.gains, self._torus)
         return np.asarray(back.reshape(*back.shape[:-2], self.n_noise))
 
     def derivatives(self, noise: ArrayLike) -> FloatArray:
-        """The fields' derivatives by the `parameters`, ``(..., 4, n_cells)``."""
+        """The fields' derivatives by the `parameters`, ``(..., 4, n_cells)``.
+
+        Parameters
+        ----------
+        noise : (..., n_noise)
+            Independent standard normal values, as `noise` gives them.
+        """
         slopes = np.concatenate([self._shape_slopes, self._weight_slope[None]])
         return self._cropped(self._noise_spectrum(noise)[..., None, :, :] * slopes)
 
     def linearized(self, noise: FloatArray) -> "Linearized":
-        """One field, kept with what its gradients by noise and parameters share."""
+        """One field, kept with what its gradients by noise and parameters share.
+
+        Parameters
+        ----------
+        noise : (n_noise,)
+            That field's noise.
+        """
         spectrum = self._noise_spectrum(noise)
         return Linearized(self, spectrum, self._cropped(spectrum * self.gains))
 
@@ -120,7 +178,13 @@ class MovingAverage:
         return np.asarray(fft.fftshift(fft.irfft2(self.gains, self._torus)))
 
     def covariance(self, cells: ArrayLike) -> FloatArray:
-        """The exact covariance of each of these cells with all cells, ``(..., n_cells)``."""
+        """The exact covariance of each of these cells with all cells, ``(..., n_cells)``.
+
+        Parameters
+        ----------
+        cells : (...)
+            Indices of cells, with x fastest.
+        """
         chosen = as_plain(cells)
         if chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= self.n_cells)).any():
             raise InputError(f"cells must be whole numbers from 0 to {self.n_cells - 1}.")

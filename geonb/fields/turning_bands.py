@@ -75,7 +75,13 @@ class GaussianField:
         generator(self.seed)
 
     def drawn(self, dim: int) -> Drawn:
-        """Its waves and textures in two or three dimensions."""
+        """Its waves and textures in two or three dimensions.
+
+        Parameters
+        ----------
+        dim
+            2 or 3.
+        """
         if dim not in self._drawn:
             structures, lines, planes, textures = self.model.structures, [], [np.empty((5, 0))], []
             for place, transform in enumerate(transforms_of(pack(self.model, dim))):
@@ -92,7 +98,15 @@ class GaussianField:
         return self._drawn[dim]
 
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
-        """Values at ``(n, dim)`` points. Without ``nugget``, the continuous part alone."""
+        """Values at ``(n, dim)`` points. Without ``nugget``, the continuous part alone.
+
+        Parameters
+        ----------
+        targets : (n, dim)
+            In the unit of the model's ranges.
+        nugget
+            Whether to add the nugget's white noise.
+        """
         if isinstance(targets, Lattices) and targets.size >= _FEWEST_NODES:
             drawn, places = self.drawn(len(targets.shape)), targets
             lines, values = [], sum_on_lattices(drawn.planes, targets)
@@ -153,7 +167,15 @@ class GaussianField:
         return self(lattice, nugget).reshape(lattice.shape)
 
     def conditioned(self, points: ArrayLike, values: ArrayLike) -> "ConditionedField":
-        """The same realization, bent through the data by adding its simple-kriged misfit."""
+        """The same realization, bent through the data by adding its simple-kriged misfit.
+
+        Parameters
+        ----------
+        points : (n, dim)
+            Where the data lie, in the unit of the model's ranges.
+        values : (n,)
+            The data, about a mean of zero, such as normal scores. NaN is left out.
+        """
         places, data = clean_samples(points, values)
         conditioning = Conditioning.plan((self.model,), places, data[:, None])
         (residual,) = conditioning.krige((data - self(places))[:, None])

@@ -28,9 +28,18 @@ _MOST_MODES = 300
 
 @dataclass(frozen=True, eq=False)
 class Drawdown:
-    """The fall of pressure in the well at ``times``, and its derivative by ``ln t``, in Pa.
+    """What `simulate_drawdown` finds. Drops and derivatives are negative at an injector.
 
-    Both are negative at an injector. ``cell_drops`` is ``(times, cells)``, when asked for.
+    Parameters
+    ----------
+    times : (n,)
+        In s.
+    drop : (n,)
+        The fall of pressure in the well, in Pa.
+    derivative : (n,)
+        That of the drop by ``ln t``, in Pa.
+    cell_drops : (n, n_cells)
+        The fall of pressure in each cell, in Pa, when asked for.
     """
 
     times: FloatArray
@@ -52,11 +61,33 @@ def simulate_drawdown(
     storage: float = 0.0,
     cell_drops: bool = False,
 ) -> Drawdown:
-    """Flow ``well`` at its rate from a uniform pressure, within closed boundaries.
+    """Flow a well at its rate from a uniform pressure, within closed boundaries.
 
-    ``permeability`` and ``porosity`` are one number or one a cell; ``thickness`` is for a 2-D
-    grid; ``storage`` is the wellbore's, in m³/Pa. The error in time is about 1e-6. In space, the
-    well's response is good to 1% once ``sqrt(k t / (φ μ c))`` is five cells long.
+    The error in time is about 1e-6. In space, the well's response is good to 1% once ``sqrt(k t /
+    (φ μ c))`` is five cells long.
+
+    Parameters
+    ----------
+    grid
+        Cartesian or layered, in m.
+    permeability : number, (n_cells,) or (n_cells, dim)
+        In m². Columns are along the axes.
+    well
+        A well with a rate.
+    times : (n,)
+        When to report, in s from the start.
+    porosity : number or (n_cells,)
+        A fraction.
+    viscosity
+        In Pa·s.
+    compressibility
+        The total one, of fluid and pores, in 1/Pa.
+    thickness
+        In m, for a 2-D grid only; by default 1.
+    storage
+        The wellbore's, in m³/Pa.
+    cell_drops
+        Whether to keep every cell's drop as well.
     """
     seconds = as_floats(times, "times")
     _check(well, seconds, viscosity, compressibility, storage)

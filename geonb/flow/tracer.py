@@ -26,8 +26,18 @@ from geonb.flow.steady import SteadyFlow
 class Breakthrough:
     """What `tracer_test` finds. Concentrations are fractions of the injected one.
 
-    ``concentrations`` is ``(wells, steps)``: the mean in each well's bore over each step, whose
-    middle is in ``times``. ``snapshots`` is ``(snapshot_times, n_cells)``, NaN in inactive cells.
+    Parameters
+    ----------
+    wells
+        The wells' names.
+    times : (steps,)
+        The middle of each step, in s.
+    concentrations : (wells, steps)
+        The mean in each well's bore over each step.
+    snapshot_times : (m,)
+        In s.
+    snapshots : (m, n_cells)
+        Every cell's concentration then, NaN in inactive cells.
     """
 
     wells: tuple[str, ...]
@@ -37,6 +47,13 @@ class Breakthrough:
     snapshots: FloatArray
 
     def curve(self, well: str) -> FloatArray:
+        """One well's concentrations, ``(steps,)``.
+
+        Parameters
+        ----------
+        well
+            Its name.
+        """
         check_choice("well", well, self.wells)
         return np.asarray(self.concentrations[self.wells.index(well)])
 
@@ -51,10 +68,27 @@ def tracer_test(
     steps: int = 512,
     scheme: str = "corrected",
 ) -> Breakthrough:
-    """Mark the water of the named ``injectors`` from time zero, for good or for ``pulse`` seconds.
+    """Mark the water of some injectors from time zero, and follow it by advection alone.
 
-    There is advection only. ``snapshots`` are the times at which to keep the concentration of every
-    cell. The "upwind" ``scheme`` is far quicker, but mixes like a dispersivity of half a cell.
+    Parameters
+    ----------
+    flow
+        From `steady_flow`.
+    porosity : number or (n_cells,)
+        A fraction.
+    injectors
+        The name of one well, or of several.
+    duration
+        How long to follow the tracer, in s.
+    pulse
+        How long the water is marked, in s; by default for good.
+    snapshots : (m,)
+        The times at which to keep the concentration of every cell, in s.
+    steps
+        The number of equal time steps.
+    scheme
+        "corrected" or "upwind". The latter is far quicker, but mixes like a dispersivity of half a
+        cell.
     """
     grid, names = flow.connections.grid, tuple(well.name for well in flow.wells)
     check_count("steps", steps, most=1_000_000)

@@ -18,11 +18,27 @@ from geonb.grids.ragged import owners, take_rows
 
 @dataclass(frozen=True)
 class Well:
-    """A vertical well at ``position = (x, y)``, held at a ``rate`` or a bottom-hole ``pressure``.
+    """A vertical well, held at either a rate or a bottom-hole pressure.
 
-    A positive rate injects and a negative one produces, in m³/s. ``layers`` are the open ones,
-    counted from 0 at the base; by default all are.
+    Parameters
+    ----------
+    name
+        What results and observations call it.
+    position
+        Its ``(x, y)``, in m.
+    rate
+        In m³/s. A positive rate injects and a negative one produces.
+    pressure
+        In Pa.
+    radius
+        The bore's, in m.
+    skin
+        The skin factor, without unit. A positive one hinders flow.
+    layers
+        The open ones, counted from 0 at the base; by default all.
 
+    Examples
+    --------
     >>> Well("P1", (150, 250), rate=-1e-3).position
     (150.0, 250.0)
     """

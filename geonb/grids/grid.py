@@ -37,6 +37,13 @@ def _read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
 class Grid:
     """Cells in 2-D or 3-D, with x east, y north and z up. Build one with a class method.
 
+    Parameters
+    ----------
+    geometry
+        The cells' shapes, which a class method or `read_grid` makes.
+
+    Examples
+    --------
     >>> grid = Grid.cartesian(shape=(4, 3, 2), spacing=(10, 10, 2))
     >>> grid
     <Grid: 24 Cartesian cells in 2 layers, x 0 to 40, y 0 to 30, z 0 to 4>
@@ -56,7 +63,17 @@ class Grid:
         active: ArrayLike | None = None,
         cell_data: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """Wrap a geometry. Degenerate cells become inactive, with a warning."""
+        """Wrap a geometry. Degenerate cells become inactive, with a warning.
+
+        Parameters
+        ----------
+        geometry
+            The cells' shapes, such as another grid's ``geometry``.
+        active : (n_cells,)
+            Whether each cell takes part; by default all do.
+        cell_data
+            Arrays of numbers to keep with the grid, by name, each with one row a cell.
+        """
         volumes = geometry.volumes
         live = _as_active(active, len(volumes))
         degenerate = np.flatnonzero(live & ~(np.isfinite(volumes) & (volumes > 0)))
@@ -84,7 +101,17 @@ class Grid:
     def cartesian(
         cls, shape: ArrayLike, spacing: ArrayLike, origin: ArrayLike | None = None
     ) -> Self:
-        """Equal boxes from the lowest corner ``origin``: x fastest, then y, then z upward."""
+        """Equal boxes from the lowest corner ``origin``: x fastest, then y, then z upward.
+
+        Parameters
+        ----------
+        shape : (dim,)
+            The number of cells along x, y and, in 3-D, z.
+        spacing : number or (dim,)
+            The cells' size along each axis. Its unit becomes the grid's.
+        origin : (dim,)
+            In the same unit; by default zero.
+        """
         return cls.from_geometry(make_lattice(shape, spacing, origin))
 
     @classmethod
@@ -101,9 +128,21 @@ class Grid:
     ) -> Self:
         """Voronoi cells of area about ``cell_size**2``, shrinking smoothly to one on each well.
 
-        ``boundary`` is an ``(n, 2)`` ring or a shapely polygon. ``top`` and ``bottom`` are each a
-        number, a function of ``(n, 2)`` points, or ``(m, 3)`` points to interpolate; without them
-        the grid is 2-D. ``layers`` is a count, or relative thicknesses from the bottom upward.
+        Parameters
+        ----------
+        boundary
+            The outline: an ``(n, 2)`` ring or a shapely polygon. Its unit becomes the grid's.
+        cell_size
+            A length: the size of the cells far from wells.
+        wells : (m, 2)
+            The places to refine around.
+        well_cell_size
+            A length: the size of the cells at wells.
+        top, bottom
+            Elevations: each a number, a function of ``(n, 2)`` points, or ``(m, 3)`` points to
+            interpolate. Without them the grid is 2-D.
+        layers
+            A count, or relative thicknesses from the bottom upward.
         """
         plan = voronoi_plan(boundary, cell_size, wells, well_cell_size)
         return cls.from_geometry(stack_layers(plan, top, bottom, layers))
@@ -120,7 +159,24 @@ class Grid:
         bottom: Surface | None = None,
         layers: ArrayLike = 1,
     ) -> Self:
-        """As `voronoi`, with triangles whose sides are about ``cell_size`` long."""
+        """As `voronoi`, with triangles whose sides are about ``cell_size`` long.
+
+        Parameters
+        ----------
+        boundary
+            The outline: an ``(n, 2)`` ring or a shapely polygon. Its unit becomes the grid's.
+        cell_size
+            A length: the size of the cells far from wells.
+        wells : (m, 2)
+            The places to refine around.
+        well_cell_size
+            A length: the size of the cells at wells.
+        top, bottom
+            Elevations: each a number, a function of ``(n, 2)`` points, or ``(m, 3)`` points to
+            interpolate. Without them the grid is 2-D.
+        layers
+            A count, or relative thicknesses from the bottom upward.
+        """
         plan = triangular_plan(boundary, cell_size, wells, well_cell_size)
         return cls.from_geometry(stack_layers(plan, top, bottom, layers))
 
@@ -136,8 +192,21 @@ class Grid:
     ) -> Self:
         """Polygon ``i`` is ``vertices[indices[offsets[i]:offsets[i + 1]]]``, in either winding.
 
-        ``elevations``, of shape ``(n_layers + 1, n_polygons)`` and top or bottom first, make flat
-        prisms, numbered ``layer * n_polygons + polygon``.
+        Parameters
+        ----------
+        vertices : (n, 2)
+            Their x and y.
+        offsets : (n_polygons + 1,)
+            Where each polygon starts in ``indices``, and where the last ends.
+        indices : (offsets[-1],)
+            Rows of ``vertices``, from 0.
+        elevations : (n_layers + 1, n_polygons)
+            Top or bottom first. They make flat prisms, numbered ``layer * n_polygons + polygon``.
+            Without them the grid is 2-D.
+        active : (n_cells,)
+            Whether each cell takes part; by default all do.
+        cell_data
+            Arrays of numbers to keep with the grid, by name, each with one row a cell.
         """
         plan = tessellate(vertices, offsets, indices)
         if elevations is None:
@@ -152,7 +221,13 @@ class Grid:
 
     @classmethod
     def from_pyvista(cls, mesh: "pyvista.DataSet") -> Self:
-        """The cells and numeric cell data of a mesh, in its order. A flat mesh gives a 2-D grid."""
+        """The cells and numeric cell data of a mesh, in its order. A flat mesh gives a 2-D grid.
+
+        Parameters
+        ----------
+        mesh
+            With z up.
+        """
         from geonb.grids.from_vtk import read_mesh
 
         return cls.from_geometry(*read_mesh(mesh))
@@ -179,6 +254,13 @@ class Grid:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> Self:
+        """The grid that `to_arrays` took apart.
+
+        Parameters
+        ----------
+        arrays
+            All that `to_arrays` gave, by name.
+        """
         copies = {name: np.array(arrays[name], order="C") for name in arrays}
         try:
             notes = json.loads(copies["notes"].tobytes())
@@ -195,7 +277,13 @@ class Grid:
         return type(self).from_arrays, (self.to_arrays(),)
 
     def with_source(self, source: Mapping[str, Any]) -> Self:
-        """The same grid, with a small note of where it came from for exporters to read."""
+        """The same grid, with a small note of where it came from for exporters to read.
+
+        Parameters
+        ----------
+        source
+            Anything that JSON can hold, by name.
+        """
         try:
             return replace(self, _source=json.dumps(dict(source)))
         except (TypeError, ValueError) as error:
@@ -267,6 +355,20 @@ class Grid:
         Prisms keep their mean thickness (Mourlanette 2020, eq. 4.3), and ``dip`` is taken against
         their layer. Other cells keep the ratios of their extents along all three axes. With
         ``stratigraphic``, thickness is measured in that coordinate. Default axes are (x, y, z).
+
+        Parameters
+        ----------
+        azimuth
+            Of the major axis, in degrees clockwise from north.
+        dip
+            Of the major axis, in degrees up from horizontal.
+        stratigraphic
+            Whether to measure thickness in the coordinate of `stratigraphic`.
+
+        Returns
+        -------
+        (n_cells, dim)
+            In the grid's unit.
         """
         if not np.isfinite(as_floats([azimuth, dip], "azimuth and dip")).all():
             raise InputError(f"azimuth and dip must be finite degrees, not {azimuth} and {dip}.")
@@ -277,8 +379,16 @@ class Grid:
     ) -> FloatArray:
         """Sobol' points, uniform inside each cell and grouped by cell: ``(counts.sum(), dim)``.
 
-        ``counts`` is one number, or one for each of ``cells``; powers of two integrate best. A
-        cell's points depend only on its index and count. A single point is a central one.
+        A cell's points depend only on its index and count. A single point is a central one.
+
+        Parameters
+        ----------
+        counts : number or (m,)
+            The points in each cell. Powers of two integrate best.
+        cells : (m,)
+            Indices; by default all.
+        stratigraphic
+            Whether to give z in the coordinate of `stratigraphic`.
         """
         chosen = np.arange(self.n_cells) if cells is None else as_integers(cells, "cells")
         if chosen.ndim != 1 or ((chosen < 0) | (chosen >= self.n_cells)).any():
@@ -295,6 +405,11 @@ class Grid:
 
         Each layer spans its mean thickness (Mourlanette 2020, section 5.2.1). Above and below the
         grid the coordinate grows as z does; beside it the nearest column serves.
+
+        Parameters
+        ----------
+        points : (n, dim)
+            In the grid's coordinates, with z up.
         """
         flat = as_points(points, dim=self.dim).copy()
         if self.dim == 3:
@@ -302,7 +417,13 @@ class Grid:
         return flat
 
     def locate(self, points: ArrayLike) -> IntArray:
-        """The cell that holds each point, or -1. On a shared face an active cell is preferred."""
+        """The cell that holds each point, or -1. On a shared face an active cell is preferred.
+
+        Parameters
+        ----------
+        points : (n, dim)
+            In the grid's coordinates, with z up.
+        """
         places = as_points(points, dim=self.dim)
         rows, cells = self.geometry.holders(places, self._active)
         best = np.full(len(places), 2 * self.n_cells)

@@ -83,8 +83,15 @@ def _of(ordered: FloatArray, statistic: str) -> FloatArray:
 def layer_means(variable: xr.DataArray, grid: Grid) -> xr.DataArray:
     """The mean by volume over (realization, layer). A grid without layers counts as one.
 
-    ``variable`` is one of an ensemble on ``grid``, over (realization, cell). Its unit is kept.
+    Parameters
+    ----------
+    variable : (realization, cell)
+        One of an ensemble's. Its unit is kept.
+    grid
+        The ensemble's grid.
 
+    Examples
+    --------
     >>> values = xr.DataArray([[1, 2, 3, 5]], dims=("realization", "cell"))
     >>> layer_means(values, Grid.cartesian((2, 1, 2), 1)).to_numpy().tolist()
     [[1.5, 4.0]]

@@ -36,9 +36,20 @@ class Claims:
     def add(
         self, claim: str, *, published: object, measured: object, tolerance: object, holds: object
     ) -> None:
-        """Add a row. ``measured`` is a number, text, or a list or dictionary of them.
+        """Add a row. A measure that is NaN fails, whatever ``holds`` says.
 
-        A measure that is NaN fails, whatever ``holds`` says.
+        Parameters
+        ----------
+        claim
+            What is claimed, in a sentence.
+        published
+            The source's value or statement.
+        measured
+            A number, text, or a list or dictionary of them.
+        tolerance
+            The bound that was applied. It is only shown.
+        holds
+            One True or False: whether the measure is within that bound.
         """
         verdict = np.asarray(holds)
         if verdict.dtype != bool or verdict.size != 1:

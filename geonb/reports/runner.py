@@ -19,8 +19,19 @@ def run_notebook(
 ) -> Path:
     """Write ``report.html``, ``claims.json`` and the executed notebook; return the report's path.
 
-    ``name`` is one of `list_notebooks`, or the path of an ``.ipynb``. It runs in the current
-    folder. A claim that fails raises `ClaimFailed`, after everything is written.
+    The notebook runs in the current folder. A claim that fails raises `ClaimFailed`, after
+    everything is written.
+
+    Parameters
+    ----------
+    name
+        One of `list_notebooks`, or the path of an ``.ipynb``.
+    output
+        The folder to write into.
+    parameters
+        Values for the notebook's parameters, by name.
+    overwrite
+        Whether to replace what is there already.
     """
     source, folder = find_notebook(name), Path(output)
     defaults = defaults_of(source)
@@ -48,7 +59,15 @@ def run_notebook(
 
 
 def write_report(directory: str | Path, overwrite: bool = False) -> Path:
-    """Write ``report.html`` into the folder of a finished run, and return its path."""
+    """Write ``report.html`` into the folder of a finished run, and return its path.
+
+    Parameters
+    ----------
+    directory
+        The folder that ``geonb run`` wrote.
+    overwrite
+        Whether to replace what is there already.
+    """
     folder = Path(directory)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that `geonb run` wrote.")

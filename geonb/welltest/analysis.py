@@ -17,7 +17,19 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class SemilogLine:
-    """``Δp = intercept + slope · ln t``, with equivalent time in seconds, and what it implies."""
+    """``Δp = intercept + slope · ln t``, with equivalent time in seconds, and what it implies.
+
+    Parameters
+    ----------
+    slope
+        In Pa for each unit of ``ln t``: a log cycle is 2.303 times as much.
+    intercept
+        In Pa, at 1 s.
+    permeability
+        In m².
+    skin
+        The skin factor, without unit.
+    """
 
     slope: float
     intercept: float
@@ -31,6 +43,15 @@ def semilog_line(
     """Fit radial flow to the samples whose elapsed times lie in ``window`` (Sagar 1993, eq. 2.2).
 
     Warns if wellbore storage or a boundary appears to act there.
+
+    Parameters
+    ----------
+    transient
+        The measured changes of pressure or head.
+    conditions
+        The test's rate, layer, fluid and well.
+    window
+        The first and last elapsed time to use, in s; by default all are used.
     """
     transient = transient.as_pressures()
     inside = _select(transient, window)
@@ -57,11 +78,25 @@ def interpret(
     smoothing: float = SMOOTHING,
     count: int | None = 12,
 ) -> WellTest:
-    """The instantaneous permeabilities within ``window``, for a well at ``location`` (x, y).
+    """A test's instantaneous permeabilities, from the derivative of its pressure.
 
-    Without a location the well is in the middle of whichever grid is used.
-    The derivative is averaged in at most ``count`` equal spans of log time; ``None`` keeps every
-    sample. Warns if wellbore storage or a boundary appears to act in the window.
+    Warns if wellbore storage or a boundary appears to act in the window.
+
+    Parameters
+    ----------
+    transient
+        The measured changes of pressure or head.
+    conditions
+        The test's rate, layer, fluid and well.
+    window
+        The first and last elapsed time to use, in s; by default all are used.
+    location : (2,)
+        The well's x and y in m; by default the middle of whichever grid is used.
+    smoothing
+        How far Bourdet's derivative reaches on either side, in ``ln t``.
+    count
+        The derivative is averaged in at most this many equal spans of log time. None keeps every
+        sample.
     """
     transient = transient.as_pressures()
     inside = _select(transient, window)

@@ -49,18 +49,54 @@ def anneal(
     unit: str = "m2",
     executor: Executor | None = None,
 ) -> xr.Dataset:
-    """Arrange values from ``distribution`` on a Cartesian grid of one layer (Sagar 1993, ch. 4).
+    """Arrange permeabilities to match a variogram and well tests (Sagar 1993, ch. 4).
 
-    All input is SI. ``variogram`` is of k, or if ``logarithmic`` of ln k, and is held at ``lags``,
-    which are steps in cells. ``points`` and ``values`` are hard data. ``method`` (``"oliver"`` or
-    ``"isa"``), ``average`` and ``ellipse`` say how rings stand in for each test.
+    Parameters
+    ----------
+    grid
+        Cartesian, 2-D or of one layer, in m.
+    distribution
+        Of permeability in m²: a model, or a sample of values.
+    variogram
+        Of k in m², or of ln k, with ranges in m.
+    tests
+        Any number of `WellTest` or `RadialProfile`.
+    points : (n, 2)
+        Where hard data lie, in m.
+    values : (n,)
+        The hard data, in m².
+    logarithmic
+        Whether the variogram is of ln k.
+    realizations
+        How many to make.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    method
+        How rings stand in for a test: "oliver" or "isa".
+    average
+        The mean within a ring: "harmonic", "geometric" or "arithmetic".
+    ellipse
+        The rings' shape; by default circles.
+    lags : (m, 2)
+        The steps along x and y, in cells, at which the variogram is held. By default they are
+        chosen from its ranges.
+    start
+        "random", "gaussian", or ``(realizations, cells)`` fields whose ranks are the first
+        arrangement. The last two keep their texture.
+    corrections
+        How many times to simulate the tests, move the targets by the rings' error, and anneal on.
+    schedule
+        How to cool and when to stop; by default ``Schedule()``.
+    unit
+        Of the result: "m2" or "mD".
+    executor
+        Runs the realizations; by default threads of this process.
 
-    ``start`` is ``"random"``, ``"gaussian"``, or ``(realizations, cells)`` fields whose ranks are
-    the first arrangement; the last two keep their texture. Each of ``corrections`` simulates the
-    tests, moves the targets by the rings' error, and anneals on.
-
-    The ensemble has ``permeability`` in ``unit`` (``"m2"`` or ``"mD"``), the match of each
-    constraint, and the history. Where ``converged`` is false, a warning says what was missed.
+    Returns
+    -------
+    xarray.Dataset
+        ``permeability`` over (realization, cell), the match of each constraint, and the history.
+        Where ``converged`` is false, a warning says what was missed.
     """
     check_count("realizations", realizations)
     check_count("corrections", corrections, least=0, most=100)

@@ -74,6 +74,19 @@ def ring_permeability(
 
     For a `WellTest` that is Oliver's weighted mean over Coats' rings at each time. For a
     `RadialProfile` it is the mean of each ring. ``average`` is harmonic, geometric or arithmetic.
+
+    Parameters
+    ----------
+    grid
+        Cartesian, 2-D or of one layer, in m.
+    permeability : (n_cells,) or (realizations, n_cells)
+        In m², as is the result.
+    test
+        Gives the well's place and the rings.
+    average
+        The mean within a ring: "harmonic", "geometric" or "arithmetic".
+    ellipse
+        The rings' shape; by default circles.
     """
     return RingModel.build(grid, [test], average, ellipse)(as_fields(grid, permeability))
 

@@ -33,8 +33,22 @@ def as_permeabilities(values: ArrayLike, name: str) -> FloatArray:
 class Conditions:
     """The constant rate, the layer, the fluid and the well of a test, in SI.
 
-    ``rate`` is positive for production and injection alike; times ``volume_factor`` it is the
-    rate in the reservoir. ``compressibility`` is the total one, of fluid and pores.
+    Parameters
+    ----------
+    rate
+        In m³/s, positive for production and injection alike.
+    thickness
+        Of the layer, in m.
+    porosity
+        A fraction.
+    viscosity
+        In Pa·s.
+    compressibility
+        The total one, of fluid and pores, in 1/Pa.
+    well_radius
+        In m.
+    volume_factor
+        The rate in the reservoir over ``rate``.
     """
 
     rate: float
@@ -57,12 +71,36 @@ class Conditions:
         return self.rate * self.volume_factor
 
     def permeability(self, derivative: ArrayLike) -> FloatArray:
-        """The instantaneous permeability ``q B μ / (4π h dΔp/dln t)`` (Sagar 1993, eq. 2.22)."""
+        """The instantaneous permeability ``q B μ / (4π h dΔp/dln t)`` (Sagar 1993, eq. 2.22).
+
+        Parameters
+        ----------
+        derivative : (...)
+            ``dΔp/dln t`` in Pa.
+
+        Returns
+        -------
+        (...)
+            In m².
+        """
         flow = self.reservoir_rate * self.viscosity / (4 * np.pi * self.thickness)
         return flow / as_floats(derivative, "derivative")
 
     def diffusion_length(self, permeability: ArrayLike, times: ArrayLike) -> FloatArray:
-        """``sqrt(k t / (φ μ c))``, of which every radius of investigation is a multiple."""
+        """``sqrt(k t / (φ μ c))``, of which every radius of investigation is a multiple.
+
+        Parameters
+        ----------
+        permeability : (...)
+            In m².
+        times : (...)
+            In s.
+
+        Returns
+        -------
+        (...)
+            In m.
+        """
         storage = self.porosity * self.viscosity * self.compressibility
         product = as_floats(permeability, "permeability") * as_floats(times, "times")
         return np.asarray(np.sqrt(product / storage))

@@ -20,16 +20,25 @@ _EASING = np.array([0.01, 4])  # the least and most that multiplies the tests' f
 
 @dataclass(frozen=True)
 class Schedule:
-    """How to anneal.
+    """How to anneal. It ends once the variogram and the tests are both within their tolerances.
 
-    It ends once every lag is within ``variogram_tolerance`` and every test value within
-    ``test_tolerance``, both relative. The latter should be no less than the tests' noise, which
-    would otherwise be printed into the field as rings.
-
-    ``swaps`` is ``"two-point"``, which keeps the histogram exactly, or ``"one-point"``, which draws
-    from it and lets it narrow. The first temperature keeps at least the share
-    ``initial_acceptance`` of swaps. Each of at most ``max_steps`` steps keeps ``cycles`` swaps a
-    cell, then multiplies the temperature by ``cooling``.
+    Parameters
+    ----------
+    variogram_tolerance
+        The relative miss allowed at each lag.
+    test_tolerance
+        The relative miss allowed in each test value. It should be no less than the tests' noise,
+        which would otherwise be printed into the field as rings.
+    swaps
+        "two-point" keeps the histogram exactly. "one-point" draws from it and lets it narrow.
+    initial_acceptance
+        The first temperature keeps at least this share of swaps.
+    cooling
+        What each step multiplies the temperature by, below 1.
+    cycles
+        The swaps that a step keeps, for each cell.
+    max_steps
+        The most steps of temperature.
     """
 
     variogram_tolerance: float = 0.01

@@ -14,6 +14,11 @@ def inverse_solution(test: WellTest) -> RadialProfile:
 
     Each ring takes what the rings inside it leave unexplained. That rests on the kernel's far
     tail, so the derivative must be smooth. Oliver's method forgives more noise.
+
+    Parameters
+    ----------
+    test
+        As `interpret` gives it.
     """
     lengths = test.conditions.diffusion_length(test.permeabilities, test.times)
     kept = np.flatnonzero(lengths > np.maximum.accumulate(np.append(0, lengths[:-1])))

@@ -17,10 +17,20 @@ from geonb.welltest.transient import as_increasing
 
 @dataclass(frozen=True, eq=False, init=False)
 class WellTest:
-    """Instantaneous ``permeabilities`` at elapsed ``times``, from the well at ``location``.
+    """The instantaneous permeabilities of a test. `interpret` makes one from pressures.
 
-    Without a location the well is in the middle of the grid. With a ``producing_time`` the test is
-    a build-up. `interpret` makes one from pressures.
+    Parameters
+    ----------
+    times : (n,)
+        Since the rate changed, in s, rising.
+    permeabilities : (n,)
+        In m².
+    conditions
+        The test's rate, layer, fluid and well.
+    location : (2,)
+        The well's x and y in m; by default the middle of whichever grid is used.
+    producing_time
+        For a build-up, how long the well flowed before, in s.
     """
 
     times: FloatArray
@@ -52,7 +62,13 @@ class WellTest:
         return OUTER_REACH * self.conditions.diffusion_length(self.permeabilities, self.times)
 
     def within(self, grid: Grid) -> "WellTest":
-        """The part of the test before its radius of investigation reaches the grid's edge."""
+        """The part of the test before its radius of investigation reaches the grid's edge.
+
+        Parameters
+        ----------
+        grid
+            Cartesian, 2-D or of one layer, in m.
+        """
         count = self._count_within(grid, least=1)
         return WellTest(
             self.times[:count],
@@ -63,7 +79,13 @@ class WellTest:
         )
 
     def check_within(self, grid: Grid) -> None:
-        """Refuse a grid that does not hold all the rock this test has felt."""
+        """Refuse a grid that does not hold all the rock this test has felt.
+
+        Parameters
+        ----------
+        grid
+            Cartesian, 2-D or of one layer, in m.
+        """
         self._count_within(grid, least=len(self.times))
 
     def _count_within(self, grid: Grid, least: int) -> int:
@@ -79,7 +101,15 @@ class WellTest:
         return count
 
     def weights(self, radii: FloatArray, at: slice = slice(None)) -> FloatArray:
-        """``(times, rings)`` weights in ``1 / k̂`` of rings with these outer radii."""
+        """``(times, rings)`` weights in ``1 / k̂`` of rings with these outer radii.
+
+        Parameters
+        ----------
+        radii : (rings,)
+            In m, rising.
+        at
+            Which of the times to take; by default all.
+        """
         total = np.zeros((len(self.times[at]), len(radii)))
         for factors, times in self.as_drawdowns():
             lengths = self.conditions.diffusion_length(self.permeabilities[at], times[at])
@@ -100,9 +130,18 @@ class WellTest:
 
 @dataclass(frozen=True, eq=False, init=False)
 class RadialProfile:
-    """The ``permeabilities`` of rings about ``location``, by their outer ``radii``.
+    """The permeabilities of rings about a well. `inverse_solution` makes one from a test.
 
-    The first ring starts at ``inner_radius``. `inverse_solution` makes one from a test.
+    Parameters
+    ----------
+    radii : (n,)
+        The rings' outer edges in m, rising.
+    permeabilities : (n,)
+        In m².
+    location : (2,)
+        The well's x and y in m; by default the middle of whichever grid is used.
+    inner_radius
+        Where the first ring starts, in m.
     """
 
     radii: FloatArray
@@ -128,7 +167,13 @@ class RadialProfile:
         object.__setattr__(self, "inner_radius", inner_radius)
 
     def check_within(self, grid: Grid) -> None:
-        """Refuse a grid that does not hold every ring."""
+        """Refuse a grid that does not hold every ring.
+
+        Parameters
+        ----------
+        grid
+            Cartesian, 2-D or of one layer, in m.
+        """
         if self.radii[-1] > (room := room_around(grid, self.location)):
             raise InputError(
                 f"The radius of investigation is {self.radii[-1]:.4g} m, beyond the grid, "

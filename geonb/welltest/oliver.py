@@ -10,7 +10,13 @@ OUTER_REACH = 2.34  # diffusion lengths, within which lies 99% of the kernel
 
 
 def oliver_kernel(z: ArrayLike) -> FloatArray:
-    """``z³/2 · exp(−z²/2) · (K0 + K1)(z²/2)`` at ``z`` diffusion lengths (Sagar 1993, eq. 2.25)."""
+    """``z³/2 · exp(−z²/2) · (K0 + K1)(z²/2)`` at ``z`` diffusion lengths (Sagar 1993, eq. 2.25).
+
+    Parameters
+    ----------
+    z : (...)
+        Distance from the well over ``sqrt(k t / (φ μ c))``, without unit.
+    """
     lengths = as_floats(z, "z")
     x = np.maximum(lengths**2 / 2, 1e-300)
     return np.asarray(lengths * x * np.exp(-x) * (k0(x) + k1(x)))

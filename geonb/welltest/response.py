@@ -21,7 +21,23 @@ def simulate_test(
     location: ArrayLike | None = None,
     porosity: ArrayLike | None = None,
 ) -> Drawdown:
-    """`simulate_drawdown` of one field under a test's ``conditions``, or with its own porosity."""
+    """`simulate_drawdown` of one field under a test's ``conditions``, or with its own porosity.
+
+    Parameters
+    ----------
+    grid
+        Cartesian, 2-D or of one layer, in m.
+    permeability : (n_cells,)
+        In m².
+    conditions
+        The test's rate, layer, fluid and well.
+    times : (n,)
+        When to report, in s from the start.
+    location : (2,)
+        The well's x and y in m; by default the middle of whichever grid is used.
+    porosity : number or (n_cells,)
+        A fraction, in place of that of the conditions.
+    """
     x, y = well_center(grid, as_location(location))
     return simulate_drawdown(
         plan_grid(plan_of(grid)),
@@ -40,6 +56,15 @@ def simulated_permeability(grid: Grid, permeability: ArrayLike, test: WellTest) 
 
     In a build-up, the earlier flow is not allowed to deplete the grid, which is only a window
     on the reservoir: its derivative is held at its value when it reaches the edge.
+
+    Parameters
+    ----------
+    grid
+        Cartesian, 2-D or of one layer, in m.
+    permeability : (n_cells,) or (realizations, n_cells)
+        In m², as is the result.
+    test
+        Gives the well's place, the conditions and the times.
     """
     fields = as_fields(grid, permeability)
     factors, times = np.array(test.as_drawdowns()).transpose(1, 0, 2)

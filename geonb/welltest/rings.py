@@ -24,6 +24,13 @@ class Ellipse:
 
     Each keeps the area of its circle, as drainage does in an anisotropic medium. Where one
     leaves the grid, the part inside stands for it.
+
+    Parameters
+    ----------
+    ratio
+        The long axis over the short one, from 1 up.
+    azimuth
+        Of the long axis, in degrees clockwise from north.
     """
 
     ratio: float = 1.0
@@ -38,7 +45,13 @@ class Ellipse:
 
     @classmethod
     def from_variogram(cls, variogram: Variogram) -> "Ellipse":
-        """The square root of the ratio of the main structure's ranges (Sagar 1993, eq. 5.6)."""
+        """The square root of the ratio of the main structure's ranges (Sagar 1993, eq. 5.6).
+
+        Parameters
+        ----------
+        variogram
+            Its structure with the largest sill is the main one.
+        """
         if not variogram.structures:
             return cls()
         main = max(variogram.structures, key=lambda structure: structure.sill)

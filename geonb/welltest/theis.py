@@ -15,9 +15,21 @@ from geonb.welltest.transient import FRESH_WATER, Transient
 
 @dataclass(frozen=True)
 class TheisFit:
-    """From heads in metres: transmissivity in m²/s, storativity, and the misfit in metres.
+    """What `fit_theis` finds.
 
-    From pressures in Pa, with no ``weight`` of water, the first two are ``k h / μ`` and ``φ c h``.
+    From pressures in Pa, with no ``weight`` of water, the first two are ``k h / μ`` and ``φ c h``,
+    and the misfit is in Pa.
+
+    Parameters
+    ----------
+    transmissivity
+        In m²/s.
+    storativity
+        Without unit.
+    rate
+        In m³/s.
+    rms_misfit
+        The root-mean-square miss, in m of head.
     """
 
     transmissivity: float
@@ -28,14 +40,32 @@ class TheisFit:
     def __call__(
         self, distance: float, times: ArrayLike, producing_time: float | None = None
     ) -> FloatArray:
-        """The fitted drawdown, or with a ``producing_time`` the recovery since pumping stopped."""
+        """The fitted drawdown, or with a ``producing_time`` the recovery since pumping stopped.
+
+        Parameters
+        ----------
+        distance
+            From the pumped well, in m.
+        times : (...)
+            Since the rate changed, in s.
+        producing_time
+            For a build-up, how long the well flowed before, in s.
+        """
         delay = distance**2 * self.storativity / (4 * self.transmissivity)
         shape = _well_function(delay, as_floats(times, "times"), producing_time)
         return self.rate / (4 * np.pi * self.transmissivity) * shape
 
 
 def fit_theis(observations: Sequence[tuple[float, Transient]], rate: float) -> TheisFit:
-    """Least squares of ``Q / (4π T) · E1(r² S / (4 T t))`` on ``(distance, transient)`` pairs."""
+    """Least squares of ``Q / (4π T) · E1(r² S / (4 T t))`` on ``(distance, transient)`` pairs.
+
+    Parameters
+    ----------
+    observations
+        For each piezometer, its distance from the pumped well in m and its `Transient`.
+    rate
+        The pumping rate in m³/s, positive.
+    """
     check_positive("rate", rate)
     if (
         not isinstance(observations, Sequence)

@@ -122,5 +122,16 @@ class Transient:
         return self.producing_time * self.times / (self.producing_time + self.times)
 
     def derivative(self, smoothing: float = SMOOTHING) -> FloatArray:
-        """Bourdet's derivative by the logarithm of equivalent time, over ``smoothing`` of it."""
+        """Bourdet's derivative by the logarithm of equivalent time, over ``smoothing`` of it.
+
+        Parameters
+        ----------
+        smoothing
+            How far Bourdet's derivative reaches on either side, in ``ln t``.
+
+        Returns
+        -------
+        (n,)
+            In the unit of the changes.
+        """
         return bourdet_derivative(self.equivalent_times, self.changes, smoothing)

@@ -27,12 +27,26 @@ def fit_lines(
     restarts: int = 0,
     seed: Seed = 0,
 ) -> ImageMatch:
-    """Move the lines of ``start`` by Levenberg-Marquardt, with its fields held fixed.
+    """Move the lines of a map's rule by Levenberg-Marquardt, with its fields held fixed.
 
-    A cell's residual is one minus its membership of the image's facies, for each of the transition
-    ``widths`` in turn. With ``reassign`` each region takes, before each width, the facies that most
-    of its cells have, which is the best of all assignments for those lines. Up to ``restarts``
-    further fits begin from random lines, while over 0.2% of cells are wrong; the best is returned.
+    A cell's residual is one minus its membership of the image's facies.
+
+    Parameters
+    ----------
+    image : (nx, ny)
+        Facies codes, NaN where unknown. The first index runs east.
+    start
+        The map to begin from, of the image's shape.
+    widths
+        The transition zones to fit with in turn, in standard deviations of the fields.
+    reassign
+        Whether each region takes, before each width, the facies that most of its cells have. That
+        is the best of all assignments for those lines.
+    restarts
+        The most further fits from random lines, made while over 0.2% of cells are wrong. The best
+        is returned.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
     """
     cells, facies = observed_cells(image, start)
     zones, rng = as_widths(widths), generator(seed)

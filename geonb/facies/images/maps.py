@@ -20,6 +20,17 @@ class FaciesMap:
 
     Images are ``(nx, ny)``: the first index runs east and the second north.
 
+    Parameters
+    ----------
+    rule
+        Turns the two fields into facies.
+    averages
+        The two moving averages, of one shape.
+    noise : two (n_noise,)
+        The white noise of each.
+
+    Examples
+    --------
     >>> rule = TruncationRule([(0, 0), (90, 0)], {"+*": 1, "-+": 2, "--": 3})
     >>> FaciesMap.draw(rule, MovingAverage((30, 20), ranges=8), seed=1).image.shape
     (30, 20)
@@ -39,7 +50,17 @@ class FaciesMap:
     def draw(
         cls, rule: TruncationRule, averages: MovingAverage | Sequence[MovingAverage], seed: Seed = 0
     ) -> "FaciesMap":
-        """An unconditional map. One average serves for both fields, which stay independent."""
+        """An unconditional map. One average serves for both fields, which stay independent.
+
+        Parameters
+        ----------
+        rule
+            Turns the two fields into facies.
+        averages
+            One moving average, or two of one shape.
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        """
         pair = (averages, averages) if isinstance(averages, MovingAverage) else tuple(averages)
         noise = (each.noise(substream(seed, "latent", field)) for field, each in enumerate(pair))
         return cls(rule, pair, tuple(noise))
@@ -65,7 +86,16 @@ class FaciesMap:
         return np.append(self.rule.lines, [each.parameters for each in self.averages])
 
     def moved(self, parameters: FloatArray, noise: tuple[FloatArray, ...]) -> "FaciesMap":
-        """The map of other `parameters` and noise, on the same lattices."""
+        """The map of other `parameters` and noise, on the same lattices.
+
+        Parameters
+        ----------
+        parameters : (2 lines + 8,)
+            Each line's angle and offset, then each field's two ranges, azimuth and weight. Angles
+            are in degrees.
+        noise : two (n_noise,)
+            The white noise of each.
+        """
         averages = tuple(
             each
             if (each.parameters == new).all()
@@ -78,10 +108,16 @@ class FaciesMap:
 
 @dataclass(frozen=True, eq=False)
 class ImageMatch:
-    """A ``model`` fitted to a training image.
+    """A map fitted to a training image.
 
-    ``history`` is the share of cells with the wrong facies, at the start and after each iteration.
-    ``objective`` is what was minimised, at the narrowest transition zone.
+    Parameters
+    ----------
+    model
+        The fitted map.
+    objective
+        What was minimised, at the narrowest transition zone.
+    history : (iterations + 1,)
+        The share of cells with the wrong facies, at the start and after each iteration.
     """
 
     model: FaciesMap

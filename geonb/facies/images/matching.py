@@ -23,8 +23,20 @@ _RANGE_FACTOR = 10  # a range stays within this factor of its prior value
 class Uncertainty:
     """Prior standard deviations of a `FaciesMap`'s parameters. 0 holds a kind fixed.
 
-    ``angles`` (of the lines) and ``azimuths`` are in degrees, and ``math.inf`` makes them uniform.
-    ``ranges`` is that of the logarithm, so 0.1 means about 10%. The noise is always free.
+    The noise is always free.
+
+    Parameters
+    ----------
+    angles
+        Of the rule's lines, in degrees. ``math.inf`` makes them uniform.
+    offsets
+        Of the lines, in standard deviations of the fields.
+    ranges
+        Of the ranges' logarithm, so 0.1 means about 10%.
+    azimuths
+        Of the fields, in degrees. ``math.inf`` makes them uniform.
+    weights
+        Of each template's share of the Gaussian shape, which runs from 0 to 1.
     """
 
     angles: float = 0.0
@@ -44,17 +56,30 @@ class Uncertainty:
                 )
 
     def deviations(self, lines: int) -> FloatArray:
-        """One for each of a map's parameters."""
+        """One for each of a map's parameters.
+
+        Parameters
+        ----------
+        lines
+            The number of lines in the map's rule.
+        """
         field = [self.ranges, self.ranges, self.azimuths, self.weights]
         return np.array([self.angles, self.offsets] * lines + field * 2, np.float64)
 
 
 @dataclass(frozen=True)
 class MatchOptions:
-    """Up to ``iterations`` steps are taken with each of the transition ``widths`` in turn.
+    """How `match_image` searches.
 
-    ``error`` is the standard deviation of a cell's residual, which is 1 for a wrong facies. A
-    smaller one matches more cells, and bends the fields further from their prior to do it.
+    Parameters
+    ----------
+    widths
+        The transition zones to fit with in turn, in standard deviations of the fields.
+    iterations
+        The most steps with each width.
+    error
+        The standard deviation of a cell's residual, which is 1 for a wrong facies. A smaller one
+        matches more cells, and bends the fields further from their prior to do it.
     """
 
     widths: tuple[float, ...] = (1.5, 0.6, 0.25, 0.1)
@@ -117,6 +142,17 @@ def match_image(
     It minimises the `mismatch` over the squared error, plus half the squared distance from
     ``start`` in prior standard deviations. The noise always moves; ``uncertainty`` says what else
     does. Cells that are NaN in the image are left free.
+
+    Parameters
+    ----------
+    image : (nx, ny)
+        Facies codes, NaN where unknown. The first index runs east.
+    start
+        The map to begin from, of the image's shape.
+    uncertainty
+        The prior standard deviations of the rule and the fields. By default only the noise moves.
+    options
+        How to search; by default ``MatchOptions()``.
     """
     cells, facies = observed_cells(image, start)
     options = options or MatchOptions()

@@ -29,6 +29,15 @@ def draw_prior(center: FaciesMap, uncertainty: Uncertainty, seed: Seed = 0) -> F
 
     Uniform angles of lines are put in rising order from 0° to 180°, so that region names keep
     their arrangement around the origin. Weights are reflected into 0 to 1.
+
+    Parameters
+    ----------
+    center
+        The map whose parameters are the prior's mean.
+    uncertainty
+        The prior standard deviations of the rule and the fields.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
     """
     rng, lines = generator(substream(seed, "parameters")), len(center.rule.lines)
     deviations, logs = uncertainty.deviations(lines), is_range(len(center.parameters))
@@ -64,6 +73,23 @@ def sample_matches(
 
     As in Liu (2005, section 6.4.2) the image itself is not perturbed. Member ``i`` starts from
     ``draw_prior(center, uncertainty, (seed, i))``, whatever the count or the executor.
+
+    Parameters
+    ----------
+    image : (nx, ny)
+        Facies codes, NaN where unknown. The first index runs east.
+    center
+        The map whose parameters are the prior's mean.
+    uncertainty
+        The prior standard deviations of the rule and the fields.
+    count
+        The number of members.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    options
+        How to search; by default ``MatchOptions()``.
+    executor
+        Runs the members, such as a process pool or Dask's. By default they run here, in turn.
     """
     observed_cells(image, center)
     check_count("count", count)
@@ -97,6 +123,23 @@ def search_assignments(
 
     Three facies in seven regions can be placed in 2,187 ways. All are ranked by how near their
     proportions and contacts come to the image's, and the first ``trials`` are matched.
+
+    Parameters
+    ----------
+    image : (nx, ny)
+        Facies codes, NaN where unknown. The first index runs east.
+    start
+        The map to begin from, of the image's shape.
+    uncertainty
+        The prior standard deviations of the rule and the fields.
+    trials
+        How many assignments to match.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    options
+        How to search; by default ``MatchOptions()``.
+    executor
+        Runs the members, such as a process pool or Dask's. By default they run here, in turn.
     """
     observed_cells(image, start)
     check_count("trials", trials)
@@ -160,6 +203,11 @@ def parameter_table(models: Sequence[ImageMatch | FaciesMap]) -> pd.DataFrame:
 
     The major range is the longer, and azimuths run from 0° to 180°. Matches also give their
     ``mismatch`` and ``objective``.
+
+    Parameters
+    ----------
+    models
+        Maps, or matches such as `sample_matches` gives.
     """
     rows = []
     for each in models:

@@ -76,6 +76,15 @@ def guess_model(image: ArrayLike, rule: TruncationRule | None = None, seed: Seed
     Without a ``rule``, one of rectangles is inferred from the proportions and contacts. Both
     fields' ranges (in cells), azimuths and weights are then fitted, by least squares, to how often
     each two facies lie up to a quarter of the image apart.
+
+    Parameters
+    ----------
+    image : (nx, ny)
+        Facies codes, NaN where unknown. The first index runs east.
+    rule
+        A rule that has all the image's facies. It is kept as it is.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
     """
     array, codes = as_image(image)
     if min(array.shape) < _SMALLEST:

@@ -58,13 +58,26 @@ class Supports:
 
 @dataclass(frozen=True, eq=False)
 class BlockCovariance:
-    """The covariances of the cell averages of a field whose points follow ``model``.
+    """The covariances of the cell averages of a field.
 
-    A cell stands as a cloud of ``points`` Sobol' points, so any matrix of these covariances is
-    positive semi-definite. By default a cell gets from 8 to 256 for each structure, by its size
-    against the ranges. A nugget belongs to samples of ``sample_volume``, and a cell keeps the share
-    ``sample_volume / volume`` of it. Inactive cells have NaN.
+    A cell stands as a cloud of Sobol' points, so any matrix of these covariances is positive
+    semi-definite. Inactive cells have NaN.
 
+    Parameters
+    ----------
+    grid
+        The cells.
+    model
+        The variogram of the field at points, with ranges in the grid's unit.
+    points
+        How many stand for a cell. By default it gets from 8 to 256 for each structure, by its size
+        against the ranges.
+    sample_volume
+        That of the samples to which the nugget belongs, in the unit of ``grid.volumes``. A cell
+        keeps the share ``sample_volume / volume`` of the nugget.
+
+    Examples
+    --------
     >>> from geonb import Spherical
     >>> model = Variogram(Spherical(sill=1, ranges=100))
     >>> BlockCovariance(Grid.cartesian((3, 1), 50), model).matrix()[0].round(1).tolist()
@@ -98,7 +111,18 @@ class BlockCovariance:
         return out
 
     def matrix(self, cells: ArrayLike | None = None) -> FloatArray:
-        """Between every two of ``cells``; by default all."""
+        """Between every two of ``cells``; by default all.
+
+        Parameters
+        ----------
+        cells : (m,)
+            Indices of cells, or one flag for each cell of the grid.
+
+        Returns
+        -------
+        (m, m)
+            In the unit of the model's sill.
+        """
         chosen = np.arange(self.grid.n_cells) if cells is None else as_cells(self.grid, cells)
         check_limit("values", len(chosen) ** 2, "A covariance matrix", "Choose fewer cells.")
         live = self.grid.active[chosen]
@@ -110,7 +134,13 @@ class BlockCovariance:
         return out
 
     def with_points(self, points: ArrayLike) -> FloatArray:
-        """``(n_points, n_cells)``, between each point and each cell. The nugget has no part."""
+        """``(n_points, n_cells)``, between each point and each cell. The nugget has no part.
+
+        Parameters
+        ----------
+        points : (n_points, dim)
+            In the grid's coordinates.
+        """
         places = as_points(points, dim=self.grid.dim)
         count = len(places)
         check_limit("values", 4 * count * self.grid.n_cells, "points", "Take fewer at a time.")
@@ -121,7 +151,13 @@ class BlockCovariance:
         return out
 
     def supports(self, places: FloatArray | None = None) -> Supports:
-        """The samples at ``places``, followed by the active cells."""
+        """The samples at ``places``, followed by the active cells.
+
+        Parameters
+        ----------
+        places : (n, dim)
+            In the grid's coordinates. By default there are none.
+        """
         places = np.empty((0, self.grid.dim)) if places is None else places
         clouds = tuple(
             _clouds(structure, np.concatenate([places, points]), counts, len(places))

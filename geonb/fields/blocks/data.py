@@ -25,9 +25,16 @@ _EXACT = 1e-10  # of the variance: the error of a datum that has none
 
 @dataclass(frozen=True, eq=False)
 class BlockDatum:
-    """The mean of some ``cells`` by volume, known to a standard deviation of ``error``.
+    """A measured mean of some cells, weighted by their volume.
 
-    ``cells`` are indices, or one flag for each cell of the grid. Inactive ones do not count.
+    Parameters
+    ----------
+    cells : (m,) or (n_cells,)
+        Indices, or one flag for each cell of the grid. Inactive ones do not count.
+    value
+        The mean, in the property's unit.
+    error
+        Its standard deviation, in the same unit. 0 holds the mean exactly.
     """
 
     cells: ArrayLike

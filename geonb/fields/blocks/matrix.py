@@ -23,6 +23,21 @@ class MatrixSimulation:
     then one product, and has exactly the block covariances, conditioned to the samples' ``values``
     and to the ``blocks``. There may be 10,000 active cells and samples in all.
 
+    Parameters
+    ----------
+    covariance
+        The grid, and the variogram of the field at points.
+    mean
+        The field's mean, in the property's unit.
+    points : (n, dim)
+        Where the samples lie, in the grid's coordinates.
+    values : (n,)
+        The samples, in the property's unit.
+    blocks
+        Measured means of groups of cells.
+
+    Examples
+    --------
     >>> from geonb import Grid, Spherical, Variogram
     >>> covariance = BlockCovariance(Grid.cartesian((4, 4), 10), Variogram(Spherical(1, 50)))
     >>> simulation = MatrixSimulation(covariance, blocks=[BlockDatum([0, 1], value=2.0)])
@@ -62,7 +77,17 @@ class MatrixSimulation:
         self._gains = np.linalg.solve(spread, effects @ self._factor.T)
 
     def realizations(self, count: int, seed: Seed = 0, name: str = "value") -> xr.Dataset:
-        """The variable ``name`` over ``(realization, cell)``."""
+        """The variable ``name`` over ``(realization, cell)``.
+
+        Parameters
+        ----------
+        count
+            The number of realizations.
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        name
+            What the dataset calls the variable.
+        """
         data, cells = self._data, len(self._kriged)
         noise = white_noise(seed, count, cells + len(data.means))
         values = linalg.blas.dtrmm(1.0, self._factor, noise[:, :cells].T, lower=True).T

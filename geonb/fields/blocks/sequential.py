@@ -35,13 +35,32 @@ _PAIRS = 1_000_000
 
 
 class SequentialSimulation:
-    """Cell averages of a field whose points have this ``distribution`` and the covariance's model.
+    """Cell averages of a field of any distribution, by direct sequential simulation.
 
-    The model is the variogram of the values, not of normal scores, and is scaled to the
-    distribution's variance. Without a distribution the field is Gaussian about zero. A cell is
-    kriged from its nearest ``neighbors`` that no fault hides; ``faults`` are ``(n, 2)`` polylines.
-    The path runs from coarse to fine, and its weights are found once, here, for all realizations.
+    The covariance's model is the variogram of the values, not of normal scores, and is scaled to
+    the distribution's variance. The path runs from coarse to fine, and its weights are found once,
+    here, for all realizations.
 
+    Parameters
+    ----------
+    covariance
+        The grid, and the variogram of the field at points.
+    distribution
+        That of the values at points. Without one the field is Gaussian about zero.
+    points : (n, dim)
+        Where the samples lie, in the grid's coordinates.
+    values : (n,)
+        The samples, in the property's unit.
+    blocks
+        Measured means of groups of cells.
+    faults
+        Each vertical fault's trace on the map, as ``(m, 2)`` corners.
+    neighbors
+        A cell is kriged from this many of the nearest samples and earlier cells that no fault
+        hides, from 1 to 256.
+
+    Examples
+    --------
     >>> from geonb import Grid, Lognormal, Spherical, Variogram
     >>> covariance = BlockCovariance(Grid.cartesian((9, 9), 10), Variogram(Spherical(1, 50)))
     >>> fault = [(40, 0), (60, 90)]
@@ -94,7 +113,17 @@ class SequentialSimulation:
         self._misfits = data.means - self._mean - (data.samples - self._mean) @ effects[:known]
 
     def realizations(self, count: int, seed: Seed = 0, name: str = "value") -> xr.Dataset:
-        """The variable ``name`` over ``(realization, cell)``."""
+        """The variable ``name`` over ``(realization, cell)``.
+
+        Parameters
+        ----------
+        count
+            The number of realizations.
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        name
+            What the dataset calls the variable.
+        """
         known = len(self._data.samples)
         values = white_noise(seed, count, known + len(self._order))
         values[:, :known] = self._data.samples - self._mean

@@ -16,6 +16,17 @@ _COREY_ROWS = 97
 class RelativePermeability:
     """A table by water saturation: linear between its rows, and level beyond them.
 
+    Parameters
+    ----------
+    saturation : (n,)
+        Of water, as rising fractions.
+    water : (n,)
+        The relative permeability to water, which starts at 0 and never falls.
+    oil : (n,)
+        That to oil, which never rises and ends at 0.
+
+    Examples
+    --------
     >>> table = RelativePermeability.corey(connate_water=0.2, residual_oil=0.2, water_end=0.5)
     >>> [round(float(value), 6) for value in table(0.5)]
     [0.125, 0.25]
@@ -59,7 +70,17 @@ class RelativePermeability:
         water_exponent: float = 2.0,
         oil_exponent: float = 2.0,
     ) -> "RelativePermeability":
-        """Power laws of the mobile saturation, up to their end points, as a fine table."""
+        """Power laws of the mobile saturation, up to their end points, as a fine table.
+
+        Parameters
+        ----------
+        connate_water, residual_oil
+            The saturations of water and of oil that cannot move, as fractions.
+        water_end, oil_end
+            Each fluid's largest relative permeability, up to 1.
+        water_exponent, oil_exponent
+            The powers, from 0.1 to 10.
+        """
         check_number("connate_water", connate_water, 0, 0.99)
         check_number("residual_oil", residual_oil, 0, 0.995 - connate_water)
         for name, end in ("water_end", water_end), ("oil_end", oil_end):
@@ -74,7 +95,13 @@ class RelativePermeability:
         )
 
     def __call__(self, saturation: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        """The relative permeabilities to water and to oil."""
+        """The relative permeabilities to water and to oil.
+
+        Parameters
+        ----------
+        saturation : (...)
+            Of water, as fractions.
+        """
         at = as_floats(saturation, "saturation")
         return np.interp(at, self.saturation, self.water), np.interp(at, self.saturation, self.oil)
 
@@ -85,6 +112,15 @@ class Fluids:
 
     Porosity and all volumes, those of well rates included, are measured at the flood's initial
     pressure, where both formation volume factors are 1.
+
+    Parameters
+    ----------
+    relative_permeability
+        By default Corey's, with its default values.
+    water_viscosity, oil_viscosity
+        In Pa·s.
+    water_compressibility, oil_compressibility, rock_compressibility
+        In 1/Pa.
     """
 
     relative_permeability: RelativePermeability = field(default_factory=RelativePermeability.corey)

@@ -21,6 +21,21 @@ class Observations:
     A NaN value is a gap: models predict that row, as a forecast, but nothing is matched to it.
     A single error, time, well or quantity serves all rows.
 
+    Parameters
+    ----------
+    values : (rows,)
+        In the units of the model's predictions, which are SI for a flood.
+    errors : number or (rows,)
+        Standard deviations, in the same units.
+    times : number or (rows,)
+        In s from the start.
+    wells : text or (rows,)
+        The wells' names.
+    quantities : text or (rows,)
+        What was measured. For a flood, the quantities of `Production`.
+
+    Examples
+    --------
     >>> Observations([10.0, np.nan, 12.0], errors=0.5).mismatch([11.0, 0.0, 12.0]).item()
     2.0
     """
@@ -66,7 +81,19 @@ class Observations:
     def plan(
         cls, times: ArrayLike, wells: Sequence[str], quantity: str, error: float
     ) -> "Observations":
-        """Gaps for one quantity at each of these times and wells, time by time. Join plans by +."""
+        """Gaps for one quantity at each of these times and wells, time by time. Join plans by +.
+
+        Parameters
+        ----------
+        times : (n,)
+            In s from the start.
+        wells
+            The wells' names.
+        quantity
+            One of those of `Production`, such as "water_cut".
+        error
+            The standard deviation of each datum, in the quantity's SI unit.
+        """
         moments = np.repeat(as_floats(times, "times"), len(wells))
         return cls(moments * np.nan, error, moments, np.resize(wells, len(moments)), quantity)
 
@@ -96,20 +123,45 @@ class Observations:
         return self[self.known]
 
     def with_values(self, values: ArrayLike) -> "Observations":
+        """The same rows with other values.
+
+        Parameters
+        ----------
+        values : (rows,)
+            In the units of the errors. NaN is a gap.
+        """
         return replace(self, values=as_floats(values, "values"))
 
     def perturbed(self, seed: Seed) -> "Observations":
-        """The values plus one draw of their errors."""
+        """The values plus one draw of their errors.
+
+        Parameters
+        ----------
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        """
         noise = generator(seed).standard_normal(len(self))
         return self.with_values(self.values + self.errors * noise)
 
     def mismatch(self, predicted: ArrayLike) -> FloatArray:
-        """The objective ``½ Σ ((predicted - value) / error)²`` of ``(..., rows)`` predictions."""
+        """The objective ``½ Σ ((predicted - value) / error)²`` of ``(..., rows)`` predictions.
+
+        Parameters
+        ----------
+        predicted : (..., rows)
+            In the units of the values.
+        """
         misses = (as_floats(predicted, "predicted") - self.values)[..., self.known]
         return np.asarray(0.5 * ((misses / self.errors[self.known]) ** 2).sum(axis=-1))
 
     def places_in(self, flood: Waterflood) -> tuple[IntArray, IntArray, IntArray]:
-        """Each row's index among the quantities, the flood's times and its wells."""
+        """Each row's index among the quantities, the flood's times and its wells.
+
+        Parameters
+        ----------
+        flood
+            One that reports at every time and well of these rows.
+        """
         places = self._places(flood.report_times, flood.names, QUANTITIES)
         if places[1].min() < 0:
             row = places[1].argmin()
@@ -131,7 +183,13 @@ class Observations:
             return kinds, moments, _positions("well", self.wells, wells)
 
     def pick(self, production: Production) -> FloatArray:
-        """What ``production`` has for each row; NaN at times that it does not report."""
+        """What ``production`` has for each row; NaN at times that it does not report.
+
+        Parameters
+        ----------
+        production
+            What a simulator's ``run`` returned.
+        """
         kinds, moments, wells = self._places(
             production.times, production.wells, list(production.values)
         )

@@ -22,11 +22,22 @@ _LEAK = 0.01  # bar between an idle well and its cell
 
 @dataclass(frozen=True, eq=False)
 class OpmFlow:
-    """A `Simulator` that runs ``executable`` on a deck in a scratch folder, on one thread.
+    """A `Simulator` that runs OPM Flow on a deck in a scratch folder, on one thread.
 
-    A run that fails or outlasts ``time_limit`` seconds raises `SimulationError` with Flow's own
-    last words. ``max_step``, in seconds, bounds Flow's time steps: its default ones smear a water
-    front. ``options`` are further arguments, such as ``"--tolerance-cnv=1e-3"``.
+    A run that fails or lasts too long raises `SimulationError` with Flow's own last words.
+
+    Parameters
+    ----------
+    flood
+        The grid, wells, fluids and report times.
+    max_step
+        Bounds Flow's time steps, in s. Its default ones smear a water front.
+    time_limit
+        How long one run may take on the clock, in s.
+    executable
+        Flow's name on the PATH, or its path.
+    options
+        Further arguments, such as ``"--tolerance-cnv=1e-3"``.
     """
 
     flood: Waterflood
@@ -47,13 +58,31 @@ class OpmFlow:
             raise InputError("Reading Flow's results needs resfo: pip install 'geonb[opm]'.")
 
     def deck(self, permeability: ArrayLike, porosity: ArrayLike) -> str:
-        """The text that `run` gives to Flow."""
+        """The text that `run` gives to Flow.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        porosity : number or (n_cells,)
+            A fraction.
+        """
         return write_deck(self.flood, permeability, porosity)[0]
 
     def run(
         self, permeability: ArrayLike, porosity: ArrayLike, *, until: float | None = None
     ) -> Production:
-        """Report at the flood's times, up to the first that reaches ``until``."""
+        """Report at the flood's times, up to the first that reaches ``until``.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        porosity : number or (n_cells,)
+            A fraction.
+        until
+            In s from the start; by default the last report time.
+        """
         deck, cells = write_deck(self.flood, permeability, porosity, until)
         ends, reports = step_ends(self.flood, until)
         with tempfile.TemporaryDirectory(prefix="geonb-flow-", ignore_cleanup_errors=True) as name:

@@ -42,6 +42,13 @@ class TwoPhase:
     Each step solves for pressure and then for saturation, both implicitly, so any step is stable
     and conserves both fluids. The error is of first order in ``max_step``, which by default is a
     seventieth of the last report time. Steps start shorter after each change of controls.
+
+    Parameters
+    ----------
+    flood
+        The grid, wells, fluids and report times.
+    max_step
+        The longest time step, in s.
     """
 
     flood: Waterflood
@@ -62,7 +69,19 @@ class TwoPhase:
         until: float | None = None,
         start: FloodState | None = None,
     ) -> Production:
-        """Run from the beginning, or from ``start``, to the first report at or after ``until``."""
+        """Run from the beginning, or from ``start``, to the first report at or after ``until``.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        porosity : number or (n_cells,)
+            A fraction.
+        until
+            In s from the start; by default the last report time.
+        start
+            The ``state`` of an earlier run's `Production`.
+        """
         medium, state = self._medium(permeability, porosity), self._state(start)
         time, rows, reports = (0.0 if start is None else start.time), [], []
         for report, step in self._steps(medium, state, time, until):
@@ -78,7 +97,17 @@ class TwoPhase:
     def gradient(
         self, permeability: ArrayLike, porosity: ArrayLike, observations: Observations
     ) -> RockGradient:
-        """The exact gradient of ``observations.mismatch``, for the price of about two runs."""
+        """The exact gradient of ``observations.mismatch``, for the price of about two runs.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        porosity : number or (n_cells,)
+            A fraction.
+        observations
+            The data and their errors in SI, at times and wells that the flood reports.
+        """
         known, medium = observations.without_gaps(), self._medium(permeability, porosity)
         places = known.places_in(self.flood)
         steps = list(self._steps(medium, self._state(None), 0.0, known.times.max()))

@@ -31,14 +31,30 @@ OWN_MODEL = (
 class Waterflood:
     """Everything about a flood of one level layer but its permeability and porosity.
 
-    ``times`` are when the wells report, in seconds from the start. ``pressure`` and ``saturation``
-    (of water; by default the connate one) are uniform at the start. A 2-D grid takes a
-    ``thickness``. In 1-D, use a grid that is one cell wide.
+    A well on a rate injects water or produces liquid. A well on a pressure injects if that is above
+    the initial pressure and produces otherwise; it never flows backward.
 
-    A well on a rate injects water or produces liquid, and gives up as much rate as it must to
-    keep its bottom-hole pressure within ``pressure_limits``. A well on a pressure injects if that
-    is above the initial pressure and produces otherwise; it never flows backward. ``changes`` are
-    pairs of a time and a well, whose control replaces that of its namesake from then on.
+    Parameters
+    ----------
+    grid
+        2-D or of one layer, in m. In 1-D, use a grid that is one cell wide.
+    wells
+        One or more, with different names.
+    times : (n,)
+        When the wells report, in s from the start, rising.
+    pressure
+        Uniform at the start, in Pa.
+    fluids
+        The water, the oil and the pores.
+    thickness : number or (n_cells,)
+        In m, for a 2-D grid only; by default 1.
+    saturation
+        Of water, uniform at the start; by default the connate one.
+    changes
+        Pairs of a time in s and a well, whose control replaces that of its namesake from then on.
+    pressure_limits
+        The lowest and highest bottom-hole pressure, in Pa. A well on a rate gives up as much of it
+        as it must to stay within them.
     """
 
     grid: Grid
@@ -104,11 +120,24 @@ class Waterflood:
         return connect(self.grid, self.thickness)
 
     def wells_at(self, time: float) -> tuple[Well, ...]:
-        """The wells with the controls that hold from ``time`` on."""
+        """The wells with the controls that hold from ``time`` on.
+
+        Parameters
+        ----------
+        time
+            In s from the start.
+        """
         changed = {well.name: well for start, well in self.changes if start <= time}
         return tuple(changed.get(well.name, well) for well in self.wells)
 
     def injects(self, well: Well) -> bool:
+        """Whether a well's control makes it an injector.
+
+        Parameters
+        ----------
+        well
+            With the rate or pressure to judge.
+        """
         return (well.rate or 0) > 0 if well.pressure is None else well.pressure > self.pressure
 
 
@@ -126,8 +155,17 @@ def with_changes(flood: Waterflood, reports: FloatArray) -> FloatArray:
 class FloodState:
     """Each cell's pressure and water saturation at one time, from which a run can go on.
 
-    ``surplus`` is the fluid, as a share of the pores, that the next time step has yet to make room
-    for. Keeping it makes a restart exact.
+    Parameters
+    ----------
+    time
+        In s from the start.
+    pressure : (n_cells,)
+        In Pa.
+    saturation : (n_cells,)
+        Of water, as fractions.
+    surplus : (n_cells,)
+        The fluid, as a share of the pores, that the next time step has yet to make room for.
+        Keeping it makes a restart exact.
     """
 
     time: float
@@ -143,6 +181,17 @@ class Production:
     The quantities are the bottom-hole ``pressure``; ``oil_rate``, ``water_rate`` and
     ``liquid_rate``, positive for injectors and producers alike; ``water_cut``, 0 unless the well
     produces; and the water ``saturation`` of the well's cell.
+
+    Parameters
+    ----------
+    times : (n,)
+        In s from the start.
+    wells
+        The wells' names.
+    values
+        Each quantity's ``(n, wells)`` array by its name, in Pa, m³/s or as a fraction.
+    state
+        That at the last time, if the simulator can go on from it.
     """
 
     times: FloatArray
@@ -169,4 +218,14 @@ class Simulator(Protocol):
     def run(
         self, permeability: ArrayLike, porosity: ArrayLike, *, until: float | None = None
     ) -> Production:
-        """Report at the flood's times, at least up to ``until``, or raise `SimulationError`."""
+        """Report at the flood's times, at least up to ``until``, or raise `SimulationError`.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        porosity : number or (n_cells,)
+            A fraction.
+        until
+            In s from the start; by default the last report time.
+        """

@@ -32,10 +32,28 @@ def curves(
     ylim: Limits | None = None,
     legend: str | None = None,
 ) -> Figure:
-    """Named ``(x, y)`` lines and points, and ``(x, low, high)`` bands. One name has one colour.
+    """Named lines, points and bands. One name has one colour.
 
-    A line whose y is ``(members, n)`` is drawn as a thin line a member. Unless ``legend`` names a
-    corner or "right", it goes to the emptiest corner.
+    Parameters
+    ----------
+    lines
+        ``(x, y)`` by name, each ``(n,)``. A y of ``(members, n)`` is drawn as a thin line a member.
+    x, y
+        The axes' labels, with their units.
+    title
+        The text above the figure.
+    points
+        ``(x, y)`` by name, each ``(n,)``.
+    bands
+        ``(x, low, high)`` by name, each ``(n,)``.
+    dashed
+        The names of the lines to dash.
+    logx, logy
+        Whether that axis is logarithmic.
+    xlim, ylim
+        That axis' ``(low, high)``. None leaves an end to the data.
+    legend
+        A corner such as "top_left", or "right"; by default the emptiest corner.
     """
     lines, points, bands = lines or {}, points or {}, bands or {}
     colors = _colors([*lines, *points, *bands])
@@ -69,7 +87,21 @@ def curves(
 def histogram(
     values: Samples, *, x: str, title: str = "", bins: int = 30, logx: bool = False
 ) -> Figure:
-    """The share of each sample in bins that all samples have in common."""
+    """The share of each sample in bins that all samples have in common.
+
+    Parameters
+    ----------
+    values
+        One array of any shape, or several by name. NaN is left out.
+    x
+        The horizontal axis' label, with its unit.
+    title
+        The text above the figure.
+    bins
+        Their number.
+    logx
+        Whether the horizontal axis is logarithmic.
+    """
     samples = _samples(values, logx)
     pooled = np.concatenate(list(samples.values()))
     edges = np.histogram_bin_edges(np.log10(pooled) if logx else pooled, bins)
@@ -86,7 +118,19 @@ def histogram(
 
 
 def cdfs(values: Samples, *, x: str, title: str = "", logx: bool = False) -> Figure:
-    """The cumulative distribution of each sample."""
+    """The cumulative distribution of each sample.
+
+    Parameters
+    ----------
+    values
+        One array of any shape, or several by name. NaN is left out.
+    x
+        The horizontal axis' label, with its unit.
+    title
+        The text above the figure.
+    logx
+        Whether the horizontal axis is logarithmic.
+    """
     lines = {}
     for name, sample in _samples(values, logx).items():
         ranks = np.linspace(0, len(sample) - 1, min(len(sample), 400)).round().astype(int)
@@ -97,7 +141,21 @@ def cdfs(values: Samples, *, x: str, title: str = "", logx: bool = False) -> Fig
 def crossplot(
     reference: ArrayLike, values: Samples, *, x: str, y: str, title: str = "", log: bool = False
 ) -> Figure:
-    """Values against a reference, on equal axes with the 1:1 line."""
+    """Values against a reference, on equal axes with the 1:1 line.
+
+    Parameters
+    ----------
+    reference : (n,)
+        Along the horizontal axis.
+    values
+        One ``(n,)`` array or several by name, in the reference's unit.
+    x, y
+        The axes' labels, with their units.
+    title
+        The text above the figure.
+    log
+        Whether both axes are logarithmic.
+    """
     named = values if isinstance(values, Mapping) else {"": values}
     pooled = np.concatenate([_known(sample, log) for sample in (reference, *named.values())])
     ends = [pooled.min(), pooled.max()] if len(pooled) else [1.0, 1.0]
@@ -126,7 +184,19 @@ def bars(
     title: str = "",
     logy: bool = False,
 ) -> Figure:
-    """A bar for each category, or for each series side by side within each category."""
+    """A bar for each category, or for each series side by side within each category.
+
+    Parameters
+    ----------
+    values
+        Heights by category, or several such series by name.
+    x, y
+        The axes' labels, with their units.
+    title
+        The text above the figure.
+    logy
+        Whether the vertical axis is logarithmic.
+    """
     series: dict[str, Any] = {key: row for key, row in values.items() if isinstance(row, Mapping)}
     table = {name: dict(row) for name, row in (series or {"": values}).items()}
     categories = list(dict.fromkeys(key for row in table.values() for key in row))

@@ -18,7 +18,15 @@ _AXIS, _COLOR_BAR = 80, 90  # pixels that they take beside a map's frame
 
 
 def row(*items: Figure, columns: int | None = None) -> Any:
-    """Figures and tables, shrunk so that ``columns`` fit across a page. A narrow one wraps."""
+    """Figures and tables, shrunk so that ``columns`` fit across a page. A narrow one wraps.
+
+    Parameters
+    ----------
+    *items
+        The figures and tables, in reading order.
+    columns
+        By default 3 for three, five, six or nine items, and otherwise 2.
+    """
     columns = (3 if len(items) in (3, 5, 6, 9) else 2) if columns is None else columns
     check_count("columns", columns)
     panes = [_fitted(item, PAGE_WIDTH // columns) for item in items]
@@ -54,7 +62,15 @@ class Table:
 def table(
     data: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]], *, title: str = ""
 ) -> Table:
-    """A data frame, columns by name, or rows. Text is never read as HTML or TeX."""
+    """A data frame, columns by name, or rows. Text is never read as HTML or TeX.
+
+    Parameters
+    ----------
+    data
+        A data frame, a dictionary of columns, or a list of rows as dictionaries.
+    title
+        The caption.
+    """
     frame = pd.DataFrame(data)
     if frame.index.name or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names])

@@ -79,10 +79,32 @@ def image(
     x: str = "x (m)",
     y: str = "y (m)",
 ) -> Figure:
-    """An ``(nx, ny)`` array, whose first axis is x and whose lowest corner is at ``origin``.
+    """A map of an array. A picture thinner than 1 to 4 is stretched to that.
 
-    ``label`` names the colours. ``facies`` is True, the codes, or their names by code. ``wells``
-    are points, or points by name. A picture thinner than 1 to 4 is stretched to that.
+    Parameters
+    ----------
+    array : (nx, ny)
+        The first axis is x.
+    spacing : number or (2,)
+        The cells' size, in the axes' unit.
+    origin : (2,)
+        The lowest corner, in the same unit.
+    label
+        The colour bar's label, with its unit.
+    title
+        The text above the figure.
+    log
+        Whether the colour scale is logarithmic.
+    facies
+        For a map of facies: True, the codes, or their names by code.
+    limits
+        The values at the two ends of the colour scale; by default from the data.
+    diverging
+        Whether to use colours that part in the middle, for changes and errors.
+    wells
+        Points to mark: ``(n, 2)``, or ``(x, y)`` by name.
+    x, y
+        The axes' labels, with their units.
     """
     values = as_floats(array, "array")
     if values.ndim != 2 or not values.size:
@@ -111,10 +133,35 @@ def layer_map(
     x: str = "x (m)",
     y: str = "y (m)",
 ) -> Figure:
-    """One value a cell, in a ``layer`` counted from the base (the top one). Options as `image`.
+    """A map of one layer of a grid.
 
     Thousands of polygons are drawn as a raster, so the figure is small for a grid of any size.
     A grid without layers is cut at half its height.
+
+    Parameters
+    ----------
+    grid
+        Any grid.
+    values : (n_cells,)
+        One for each cell of the whole grid.
+    layer
+        Counted from 0 at the base; by default the top one.
+    label
+        The colour bar's label, with its unit.
+    title
+        The text above the figure.
+    log
+        Whether the colour scale is logarithmic.
+    facies
+        For a map of facies: True, the codes, or their names by code.
+    limits
+        The values at the two ends of the colour scale; by default from the data.
+    diverging
+        Whether to use colours that part in the middle, for changes and errors.
+    wells
+        Points to mark: ``(n, 2)``, or ``(x, y)`` by name.
+    x, y
+        The axes' labels, with their units.
     """
     cells = np.where(grid.active, as_values(values, grid.n_cells), np.nan)
     coloring = _Coloring(label, log, facies, limits, diverging)

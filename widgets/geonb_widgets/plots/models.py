@@ -46,7 +46,21 @@ def variogram(
     unit: str = "m",
     y: str = "Variogram γ",
 ) -> Figure:
-    """Each direction's bins, larger with more pairs, and the model. Vertical lags stand apart."""
+    """Each direction's bins, larger with more pairs, and the model. Vertical lags stand apart.
+
+    Parameters
+    ----------
+    sample
+        From `experimental_variogram`.
+    model
+        To draw as a line in each direction.
+    title
+        The text above the figure.
+    unit
+        The name of the lags' unit, for the label.
+    y
+        The vertical axis' label.
+    """
     panels: dict[str, list[Figure]] = {}
     parts = sample.by_direction()
     top = 1.15 * max([model.sill if model else 0, *(p.gamma.max() for p in parts.values())])
@@ -81,7 +95,23 @@ def distribution(
     title: str = "",
     logx: bool = False,
 ) -> Figure:
-    """A model's cumulative distribution over that of the weighted data."""
+    """A model's cumulative distribution over that of the weighted data.
+
+    Parameters
+    ----------
+    model
+        The distribution to draw as a line.
+    values : (n,)
+        The data, in the model's unit.
+    weights : (n,)
+        Such as `decluster` gives; by default equal.
+    x
+        The horizontal axis' label, with its unit.
+    title
+        The text above the figure.
+    logx
+        Whether the horizontal axis is logarithmic.
+    """
     data, shares = weighted_sample(values, weights)
     ranks = np.linspace(0, len(data) - 1, min(len(data), 150)).round().astype(int)
     levels = np.linspace(0.002, 0.998, 250)
@@ -102,7 +132,19 @@ def rule(
     *,
     title: str = "",
 ) -> Figure:
-    """The regions of a truncation rule, and optionally ``(n, 2)`` values of the two fields."""
+    """The regions of a truncation rule, and optionally ``(n, 2)`` values of the two fields.
+
+    Parameters
+    ----------
+    rule
+        The rule to draw.
+    names
+        The facies' names, by code.
+    points : (n, 2)
+        In standard deviations.
+    title
+        The text above the figure.
+    """
     colors, regions, layers = facies_colors(rule.codes), rule.polygons(3).values(), []
     for code, share in rule.proportions.items():
         rings = [ring for owner, ring in regions if owner == code]

@@ -19,7 +19,15 @@ _PIXELS = 48
 
 
 def size_labels(dim: int, length: str = "m") -> tuple[str, str]:
-    """The names of the two axes of cell size."""
+    """The names of the two axes of cell size.
+
+    Parameters
+    ----------
+    dim
+        2 or 3.
+    length
+        The name of the unit of length, for the labels.
+    """
     names = ("Cell width", "Cell thickness") if dim == 3 else ("Major length", "Minor length")
     return f"{names[0]} ({length})", f"{names[1]} ({length})"
 
@@ -35,8 +43,20 @@ def surface(
 ) -> Figure:
     """ω over cell sizes, under the experiments (discs) and the sizes of ``cells`` (dots).
 
-    ``direction`` is "horizontal", "major", "minor" or "vertical". With facies, each size shows its
-    experiment that is nearest to the ``proportions``.
+    Parameters
+    ----------
+    calibration
+        The experiments and the surface through them.
+    direction
+        "horizontal", "major", "minor" or "vertical"; by default the calibration's first.
+    cells : (n, dim)
+        Sizes along (major, minor, vertical), in the calibration's unit of length.
+    proportions : (facies,)
+        With facies, each size shows its experiment that is nearest to these shares.
+    length
+        The name of the unit of length, for the labels.
+    title
+        The text above the figure.
     """
     atlas = Atlas(calibration)
     names = list(atlas.directions)
@@ -74,7 +94,15 @@ def surface(
 
 
 def error_curve(experiment: Experiment, *, title: str = "") -> Figure:
-    """The error of the power mean against its exponent, with the best one marked on each axis."""
+    """The error of the power mean against its exponent, with the best one marked on each axis.
+
+    Parameters
+    ----------
+    experiment
+        Blocks of one size, with their permeabilities from flow.
+    title
+        The text above the figure.
+    """
     names = _AXES[: len(experiment.size)]
     labels = [f"{name}, ω = {best:.2f}" for name, best in zip(names, experiment.omega, strict=True)]
     errors = experiment.errors(TRIALS[::4])
@@ -111,7 +139,18 @@ def crossplot(
 ) -> Figure:
     """Each block's power mean against its flow permeability, along one ``axis`` or all.
 
-    ``omega`` is one exponent or one an axis; by default the experiment's best.
+    Parameters
+    ----------
+    experiment
+        Blocks of one size, with their permeabilities from flow.
+    axis
+        0, 1 or 2 for major, minor or vertical; by default all.
+    omega : number or (dim,)
+        One exponent or one an axis; by default the experiment's best.
+    unit
+        The name of the permeability's unit, for the labels.
+    title
+        The text above the figure.
     """
     pairs = _pairs(experiment, omega, axis)
     x, y = axis_label("K from flow", unit), axis_label("Power mean", unit)
@@ -127,7 +166,21 @@ def cdfs(
     unit: str = "",
     title: str = "",
 ) -> Figure:
-    """The distributions of flow permeability (solid) and of the power mean (dashed)."""
+    """The distributions of flow permeability (solid) and of the power mean (dashed).
+
+    Parameters
+    ----------
+    experiment
+        Blocks of one size, with their permeabilities from flow.
+    axis
+        0, 1 or 2 for major, minor or vertical; by default all.
+    omega : number or (dim,)
+        One exponent or one an axis; by default the experiment's best.
+    unit
+        The name of the permeability's unit, for the labels.
+    title
+        The text above the figure.
+    """
     layers, pairs = [], _pairs(experiment, omega, axis)
     for (name, pair), color in zip(pairs.items(), PALETTE, strict=False):
         ranks = (np.arange(len(pair[0])) + 0.5) / len(pair[0])

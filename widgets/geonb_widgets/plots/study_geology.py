@@ -17,7 +17,13 @@ _MOST_MEMBERS = 20
 
 
 def zones(run: Run) -> Table:
-    """A row for each zone of a ``run``: its size, its samples, and its means beside theirs."""
+    """A row for each zone of a ``run``: its size, its samples, and its means beside theirs.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     rows, volumes = [], run.grid.volumes
     plain = [name for name, each in run.study.properties.items() if not each.in_logs]
     means = {name: _mean(run, name) for name in plain}
@@ -43,7 +49,13 @@ def zones(run: Run) -> Table:
 
 
 def trends(run: Run) -> Figure | None:
-    """The wells and cells of a ``run`` against what each trend follows; None without trends."""
+    """The wells and cells of a ``run`` against what each trend follows; None without trends.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     figures = []
     for rock in run.simulation.model.rocks:
         for name, each in rock.properties.items():

@@ -30,15 +30,40 @@ _Fit = tuple[str, str, ExperimentalVariogram | None, Variogram]  # label, colour
 
 
 def facies_names(run: Run) -> dict[int, str]:
+    """The name to show for each facies code.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     names = run.study.facies.names if run.study.facies else {}
     return {code: facies_name(code, names) for code in run.study.codes}
 
 
 def with_unit(run: Run, name: str, text: str = "") -> str:
+    """An axis' label, with the unit of a property.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    name
+        One of the study's properties.
+    text
+        The words before the unit; by default the property's name.
+    """
     return axis_label(text or name, run.study.properties[name].unit)
 
 
 def overview(run: Run) -> Table:
+    """The grid, samples, facies, zones and properties, in one table.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     study, samples = run.study, run.samples
     wells = "none: the fields are unconditional"
     if samples is not None:
@@ -64,12 +89,26 @@ def overview(run: Run) -> Table:
 
 
 def warnings(run: Run | Validation) -> Table:
+    """The warnings in a box, which is empty if there were none.
+
+    Parameters
+    ----------
+    run
+        A finished run, or the result of a blind test.
+    """
     items = "".join(f"<li>{escape(text)}</li>" for text in run.warnings)
     box = "border-left:3px solid #e69f00;background:#fdf6e7;padding:8px 12px 8px 30px"
     return Table(f'<ul class="tex2jax_ignore" style="{box}">{items}</ul>' if items else "")
 
 
 def study_text(run: Run) -> Table:
+    """The study file with every fitted value, folded away.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     text = escape(run.ensemble.attrs["study"])
     return Table(
         '<details class="tex2jax_ignore"><summary>The study, with every fitted value</summary>'
@@ -87,7 +126,12 @@ def _rock(run: Run, zone: str | None) -> Rock:
 def proportions(run: Run, zone: str | None = None) -> Figure:
     """The wells' declustered proportions, the targets and the ensemble's mean.
 
-    ``zone`` names the zone of the ``run`` to show; by default the first.
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    zone
+        The name of the zone to show; by default the first.
     """
     rock, series = _rock(run, zone), {}
     if "facies" in rock.samples.table and len(rock.samples):
@@ -105,6 +149,15 @@ def proportions(run: Run, zone: str | None = None) -> Figure:
 
 
 def latent_fits(run: Run, zone: str | None = None) -> Figure:
+    """The variograms of the Gaussian fields behind the facies, over what the wells show of them.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    zone
+        The name of the zone to show; by default the first.
+    """
     rock = _rock(run, zone)
     if not (facies := rock.facies):
         raise InputError("The run has no facies.")
@@ -123,7 +176,17 @@ def latent_fits(run: Run, zone: str | None = None) -> Figure:
 
 
 def property_fits(run: Run, name: str, zone: str | None = None) -> Figure:
-    """The distribution and the variogram of normal scores, in each facies."""
+    """The distribution and the variogram of normal scores, in each facies.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    name
+        One of the study's properties.
+    zone
+        The name of the zone to show; by default the first.
+    """
     colors, names, each = (
         facies_colors(run.study.codes),
         facies_names(run),
@@ -209,6 +272,13 @@ def _along_axis(model: Variogram, dim: int, axis: int) -> tuple[FloatArray, Floa
 
 
 def cell_sizes(run: Run) -> Figure:
+    """How large the cells are, and how many points each is averaged over.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     active = run.grid.active
     boxes, counts = run.grid.equivalent_boxes()[active], run.simulation.point_counts
     sizes = {"width": np.sqrt(boxes[:, 0] * boxes[:, 1])}

@@ -29,7 +29,13 @@ def _record(run: Run) -> MatchRecord:
 
 
 def summary(run: Run) -> Table:
-    """How far the median member is from each kind of observation, before and after."""
+    """How far the median member is from each kind of observation, before and after.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     found = _record(run).summary()
     found["within P5 to P95"] = found["within P5 to P95"].map("{:.0%}".format)
     for name in ("miss before", "miss after"):
@@ -38,7 +44,13 @@ def summary(run: Run) -> Table:
 
 
 def failures(run: Run) -> Table | None:
-    """The runs that failed, if any did."""
+    """The runs that failed, if any did.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     failed = _record(run).failures
     if failed.empty:
         return None
@@ -48,7 +60,13 @@ def failures(run: Run) -> Table | None:
 
 
 def misfit(run: Run) -> Figure:
-    """Each member's root-mean-square miss at each step, in errors."""
+    """Each member's root-mean-square miss at each step, in errors.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     misses = np.sqrt(_record(run).misfits)
     steps = np.arange(misses.shape[1])
     lines = {
@@ -70,7 +88,13 @@ def _kinds(record: MatchRecord) -> list[tuple[str, pd.DataFrame]]:
 
 
 def predictions(run: Run) -> list[EnsembleBoxPlots]:
-    """Prior beside posterior for each quantity: against time where wells have series."""
+    """Prior beside posterior for each quantity: against time where wells have series.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     record, widgets = _record(run), []
     for label, rows in _kinds(record)[:_MOST_PLOTS]:
         names = _names(rows)
@@ -131,7 +155,13 @@ def _series(record: MatchRecord, rows: pd.DataFrame, label: str) -> list[Ensembl
 
 
 def residuals(run: Run) -> Figure | None:
-    """The members' mean less the observation, in errors, at each place; None if none has one."""
+    """The members' mean less the observation, in errors, at each place; None if none has one.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     record = _record(run)
     rows = record.observations
     rows = rows.assign(miss=(_means(record.posterior) - rows["value"]) / rows["error"])
@@ -157,7 +187,13 @@ def residuals(run: Run) -> Figure | None:
 
 
 def held_back(run: Run) -> Figure | None:
-    """The members' mean against the observations that were held back; None if none was."""
+    """The members' mean against the observations that were held back; None if none was.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     record, figures = _record(run), []
     for label, rows in _kinds(record)[:_MOST_PLOTS]:
         if len(at := rows.index[rows["use"] == "held back"]):
@@ -171,7 +207,13 @@ def held_back(run: Run) -> Figure | None:
 
 
 def changes(run: Run) -> Figure:
-    """For each property, and the facies, the layer that the match changed most."""
+    """For each property, and the facies, the layer that the match changed most.
+
+    Parameters
+    ----------
+    run
+        A run that `history_match` made, from `open_run`.
+    """
     grid, figures = run.grid, []
     wells = _record(run).observations[["x", "y"]].dropna().to_numpy()
     layers = np.zeros(grid.n_cells, np.int64) if grid.layer is None else grid.layer

@@ -18,7 +18,15 @@ def _shown(run: Run, name: str) -> str:
 
 
 def maps(run: Run, name: str) -> Figure:
-    """The middle layer of a property or of "facies": realizations, their centre and spread."""
+    """The middle layer of a property or of "facies": realizations, their centre and spread.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    name
+        One of the study's properties, or "facies".
+    """
     grid, variable = run.grid, run.ensemble[_shown(run, name)]
     layer = None
     if grid.layer is not None:  # not between two, where a layer may be all inactive
@@ -53,7 +61,15 @@ def maps(run: Run, name: str) -> Figure:
 
 
 def anisotropy(run: Run, name: str) -> Figure:
-    """K_V against K_H in realization 0; in 2-D, K_y against K_x."""
+    """K_V against K_H in realization 0; in 2-D, K_y against K_x.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    name
+        One of the study's properties that has a value along each axis.
+    """
     x, y, *z = (member(run.ensemble[f"{name}_{axis}"], 0) for axis in "xyz"[: run.grid.dim])
     labels = (f"horizontal {name}", f"vertical {name}") if z else (f"{name}_x", f"{name}_y")
     return crossplot(
@@ -67,7 +83,15 @@ def anisotropy(run: Run, name: str) -> Figure:
 
 
 def support_effect(run: Run, name: str) -> Figure:
-    """Variance against cell volume, under that of a point."""
+    """Variance against cell volume, under that of a point.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    name
+        One of the study's properties.
+    """
     log = run.study.properties[name].in_logs
     axes = "xz"[: run.grid.dim - 1] if run.study.properties[name].directional else ""
     found = {}
@@ -89,6 +113,15 @@ def support_effect(run: Run, name: str) -> Figure:
 
 
 def audit_plots(run: Run, audit: Audit) -> Figure:
+    """The audited cells' values, and those at their centres, against flow upscaling.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    audit
+        From `Run.audit`.
+    """
     figures = [
         crossplot(
             np.exp(part["flow"]),
@@ -104,10 +137,24 @@ def audit_plots(run: Run, audit: Audit) -> Figure:
 
 
 def audit_verdict(audit: Audit) -> Table:
+    """The audit's conclusion, in words.
+
+    Parameters
+    ----------
+    audit
+        From `Run.audit`.
+    """
     return table({f"The audit of {audit.name}": [audit.verdict]})
 
 
 def audit_table(audit: Audit) -> Table:
+    """The audit's errors, by direction and by class of cell volume.
+
+    Parameters
+    ----------
+    audit
+        From `Run.audit`.
+    """
     rows = []
     for by_size in (True, False):
         for each in audit.summary(by_size).itertuples():

@@ -21,6 +21,11 @@ def volumes(run: Run, by_zone: bool = False) -> Table:
     """A ``run``'s volumes, under a sentence on whether there are enough realizations.
 
     They are those of the whole grid, or ``by_zone``.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
     """
     found, count = run.volumes().reset_index(), run.study.realizations
     whole = found["zone"] == "all"
@@ -41,7 +46,13 @@ def volumes(run: Run, by_zone: bool = False) -> Table:
 
 
 def draws(run: Run) -> Table:
-    """The span of each thing that the realizations of a ``run`` drew."""
+    """The span of each thing that the realizations of a ``run`` drew.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     found = run.draws
     if found.empty:
         reason = "The study states everything" if run.study.uncertainty else "uncertainty = false"
@@ -62,7 +73,13 @@ def _percent(share: float) -> str:
 
 
 def blind_scores(result: Validation) -> Table:
-    """A row for each variable of a blind test's ``result``."""
+    """A row for each variable of a blind test's ``result``.
+
+    Parameters
+    ----------
+    result
+        The result of a blind test.
+    """
     rows = []
     for name, each in result.summary.iterrows():
         if name == "facies":
@@ -85,7 +102,13 @@ def blind_scores(result: Validation) -> Table:
 
 
 def blind_plots(result: Validation) -> Any:
-    """The coverage of each interval, and each property's predictions; None for facies alone."""
+    """The coverage of each interval, and each property's predictions; None for facies alone.
+
+    Parameters
+    ----------
+    result
+        The result of a blind test.
+    """
     if (coverage := result.coverage).empty:
         return None
     held = {name: (100 * coverage.index, 100 * own) for name, own in coverage.items()}
@@ -108,7 +131,13 @@ def blind_plots(result: Validation) -> Any:
 
 
 def worst_wells(result: Validation) -> Table:
-    """The five wells with the largest error in each variable."""
+    """The five wells with the largest error in each variable.
+
+    Parameters
+    ----------
+    result
+        The result of a blind test.
+    """
     worst = result.wells.groupby("variable", sort=False).head(_WORST)
     shown = worst[["variable", "well", "samples", "error", "plain error"]].copy()
     shown.columns = ["Variable", "Well", "Samples", "This study", "Plain mean"]

@@ -65,7 +65,7 @@ def trust(run: Run, audits: Iterable[Audit]) -> Table:
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     return Table(
         '<div class="tex2jax_ignore" style="max-width:400px;font-size:14px">'
-        '<b>How far to trust it</b>'
+        "<b>How far to trust it</b>"
         f'<ul style="padding-left:18px;margin:4px 0">{items}</ul></div>'
     )
 

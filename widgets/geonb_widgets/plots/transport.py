@@ -15,7 +15,17 @@ from geonb_widgets.plots.look import Figure
 def breakthrough(
     results: Mapping[str, xr.Dataset], well: str, *, medians_only: Sequence[str] = ()
 ) -> Figure:
-    """Each `TracerTrial` result's median at a well, in a band from its 10% to its 90% quantile."""
+    """Each `TracerTrial` result's median at a well, in a band from its 10% to its 90% quantile.
+
+    Parameters
+    ----------
+    results
+        Datasets by name, each with ``concentration`` over (realization, well, time) and times in s.
+    well
+        Its name.
+    medians_only
+        The names of the results to draw dashed, without a band.
+    """
     lines, bands = {}, {}
     for name, result in results.items():
         years = result["time"].to_numpy() / units.year
@@ -36,6 +46,14 @@ def breakthrough(
 
 
 def with_faults(picture: Figure, faults: Sequence[ArrayLike]) -> Figure:
-    """A map with polylines drawn over it."""
+    """A map with polylines drawn over it.
+
+    Parameters
+    ----------
+    picture
+        From `image` or `layer_map`.
+    faults
+        Each fault's trace, as ``(m, 2)`` corners in the map's coordinates.
+    """
     lines = hv.Path([np.asarray(fault) for fault in faults]).opts(color="white", line_width=1.5)
     return picture.clone([*picture.values(), lines]).opts(picture.opts.get())

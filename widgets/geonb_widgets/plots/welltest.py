@@ -42,6 +42,21 @@ def diagnostic(
     """The pressure change and Bourdet's derivative on log axes, with ``window`` (seconds) shaded.
 
     Wellbore storage is a unit slope and then a hump; radial flow is a level derivative.
+
+    Parameters
+    ----------
+    transient
+        The measured changes of pressure or head.
+    window
+        The first and last elapsed time to shade, in s.
+    smoothing
+        How far Bourdet's derivative reaches on either side, in ``ln t``.
+    time_unit
+        The unit to show times in, such as "s" or "h".
+    pressure_unit
+        The unit to show pressures in, such as "bar" or "psi".
+    title
+        The text above the figure.
     """
     second = _size("time_unit", time_unit, _TIMES)
     pascal = _size("pressure_unit", pressure_unit, _PRESSURES)
@@ -68,7 +83,19 @@ def diagnostic(
 def match(
     test: WellTest, predicted: Mapping[str, ArrayLike], *, time_unit: str = "h", title: str = ""
 ) -> Figure:
-    """A test's permeabilities as points, and named ``(times,)`` or ``(members, times)`` lines."""
+    """A test's permeabilities as points, and named ``(times,)`` or ``(members, times)`` lines.
+
+    Parameters
+    ----------
+    test
+        The observed test.
+    predicted
+        Instantaneous permeabilities in m² by name, each ``(times,)`` or ``(members, times)``.
+    time_unit
+        The unit to show times in, such as "s" or "h".
+    title
+        The text above the figure.
+    """
     times = test.times / _size("time_unit", time_unit, _TIMES)
     figure = curves(
         {name: (times, np.squeeze(values) / units.mD) for name, values in predicted.items()},
@@ -89,7 +116,19 @@ def maps(
     wells: ArrayLike | None = None,
     length_unit: str = "m",
 ) -> list[Figure]:
-    """A map of each named permeability field, all on one colour scale in mD."""
+    """A map of each named permeability field, all on one colour scale in mD.
+
+    Parameters
+    ----------
+    grid
+        Cartesian, 2-D or of one layer, in m.
+    fields
+        ``(n_cells,)`` permeabilities in m², by name.
+    wells : (n, 2)
+        Points to mark, in m.
+    length_unit
+        The unit to show lengths in, such as "m" or "ft".
+    """
     plan, metre = plan_of(grid), _size("length_unit", length_unit, _LENGTHS)
     values = {name: as_fields(grid, field) / units.mD for name, field in fields.items()}
     low, high = np.quantile(list(values.values()), [0.002, 0.998])
@@ -111,7 +150,13 @@ def maps(
 
 
 def history(ensemble: xr.Dataset) -> Figure:
-    """Each energy against the swaps tried, and the acceptance against the temperature."""
+    """Each energy against the swaps tried, and the acceptance against the temperature.
+
+    Parameters
+    ----------
+    ensemble
+        From `anneal`.
+    """
     first = _annealed(ensemble).isel(realization=0).dropna("step", subset=["swaps"])
     swaps = first["swaps"].to_numpy() / 1e6
     energies = {"Variogram": first["variogram_energy"], "Well tests": first["test_energy"]}
@@ -132,7 +177,17 @@ def history(ensemble: xr.Dataset) -> Figure:
 
 
 def variograms(ensemble: xr.Dataset, *, length_unit: str = "m", title: str = "") -> Figure:
-    """The model as lines and every realization as points, in each direction that was held."""
+    """The model as lines and every realization as points, in each direction that was held.
+
+    Parameters
+    ----------
+    ensemble
+        From `anneal`.
+    length_unit
+        The unit to show lengths in, such as "m" or "ft".
+    title
+        The text above the figure.
+    """
     metre = _size("length_unit", length_unit, _LENGTHS)
     x, y = (_annealed(ensemble)[f"lag_{axis}"].to_numpy() / metre for axis in "xy")
     azimuths, lengths = np.degrees(np.arctan2(x, y)).round() % 180, np.hypot(x, y)
