@@ -98,6 +98,26 @@ def long_survey():
     geonb.Wells(saved("b.csv", "x,y,z,md\n0,0,0,1\n"), surveys=survey).points(3)
 
 
+def huge_table():
+    with Path(saved("a.csv", "x\n" + "1\n" * 10**5)).open("r+b") as file:
+        file.truncate(LIMITS["bytes in a table"] + 1)  # takes no room on disk
+    geonb.read_table("a.csv")
+
+
+def sheet_with(column, row):
+    """A small workbook with one far cell."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active["B7"] = 1
+    book.save("near.xlsx")
+    with zipfile.ZipFile("near.xlsx") as near, zipfile.ZipFile("far.xlsx", "w") as far:
+        for name in near.namelist():
+            text = near.read(name).decode().replace('<row r="7"', f'<row r="{row}"')
+            far.writestr(name, text.replace('<c r="B7"', f'<c r="{column}{row}"'))
+    geonb.read_table("far.xlsx")
+
+
 def many(width):
     return np.broadcast_to(0.0, (LIMITS["data"] + 1, width))
 
@@ -115,6 +135,10 @@ REQUESTS = {
     "points: in cells": lambda: geonb.Grid.cartesian((10, 10), 1).sample_points(10**7),
     "voxels: upscale": lambda: geonb.upscale(np.broadcast_to(1.0, (1000,) * 3), (1, 1, 1)),
     "data: table": lambda: geonb.read_table(saved("a.csv", "x\n" + "1\n" * (LIMITS["data"] + 1))),
+    "bytes in a table: text": huge_table,
+    "columns: table": lambda: geonb.read_table(saved("a.csv", "1," * 10**5 + "1\n")),
+    "rows in a sheet: far row": lambda: sheet_with("A", 10**9),
+    "cells: far corner of a sheet": lambda: sheet_with("XFD", 10**5),
     "data: kriging": lambda: geonb.krige(MODEL, many(2), many(1)[:, 0], [[0, 0]]),
     "data: variogram": lambda: geonb.experimental_variogram(many(2), many(1)[:, 0], bins=[0, 1]),
     "values: ensemble": huge_ensemble,

@@ -49,7 +49,7 @@ def read_sheet(path: Path, sheet: str | None) -> tuple[str, Cells]:
     if len(filled) > 1:
         warn(f"{path.name} has the sheets {filled}; the first was read. Set `sheet` for another.")
     width = max(map(len, rows))
-    return filled[0], [row + [None] * (width - len(row)) for row in rows]
+    return filled[0], [row and row + [None] * (width - len(row)) for row in rows]
 
 
 def _rows(page: Any, file: str) -> Iterator[list[object]]:
