@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from geonb.arrays import Float32Array, FloatArray, IntArray
 from geonb.errors import InputError
 from geonb.facies.gibbs_kernels import sweep
 from geonb.facies.rule import TruncationRule
-from geonb.fields.precision import sparse_precision
+from geonb.fields.precision import Ancestry, sparse_precision
 from geonb.fields.streams import Seed, generator
 from geonb.geostat.models import Variogram
 
@@ -34,6 +35,7 @@ class GibbsSampler:
     pointers: IntArray  # (fields, n + 1): the factors by column
     rows: IntArray  # (fields, entries)
     entries: FloatArray
+    ancestries: tuple[Ancestry, ...]
 
     @classmethod
     def plan(
@@ -43,8 +45,16 @@ class GibbsSampler:
         points: FloatArray,
         facies: IntArray,
         offsets: FloatArray,
+        like: "GibbsSampler | None" = None,
     ) -> "GibbsSampler":
-        factors = [sparse_precision(model, points) for model in models]
+        """``like`` is a sampler for the same points, whose neighbours may serve again."""
+        earlier = like.ancestries if like else (None,) * len(models)
+        ancestries = tuple(
+            Ancestry.of(m, points, old) for m, old in zip(models, earlier, strict=True)
+        )
+        factors = [
+            sparse_precision(m, points, own) for m, own in zip(models, ancestries, strict=True)
+        ]
         return cls(
             rule,
             facies,
@@ -53,6 +63,7 @@ class GibbsSampler:
             np.array([factor.indptr for factor in factors], np.int64),
             np.array([factor.indices for factor in factors], np.int32),
             np.array([factor.data for factor in factors]),
+            ancestries,
         )
 
     def moved(self, offsets: FloatArray) -> "GibbsSampler":
@@ -106,6 +117,11 @@ def _has_mixed(states: list[Float32Array]) -> bool:
 
 def _feasible(rule: TruncationRule, facies: IntArray, offsets: FloatArray) -> FloatArray:
     """For each site, a point of its facies that is near the origin."""
+    # Sites of one facies with the same offsets share their point.
+    kind = pd.DataFrame(offsets).assign(facies=facies)
+    kind = kind.groupby(list(kind), sort=False).ngroup().to_numpy()
+    rows = np.unique(kind, return_index=True)[1]
+    facies, offsets = facies[rows], offsets[rows]
     trials = np.random.default_rng(0).normal(size=(_TRIAL_POINTS, 2)) * 2.5
     trials[:, rule.n_fields :] = 0
     trials = trials[np.argsort(np.hypot(*trials.T))]
@@ -129,4 +145,4 @@ def _feasible(rule: TruncationRule, facies: IntArray, offsets: FloatArray) -> Fl
                 "proportion above 0 there."
             )
         start[site] = centres[0]
-    return np.ascontiguousarray(start.T)
+    return np.ascontiguousarray(start[kind].T)

@@ -89,9 +89,12 @@ class Plurigaussian:
         models = tuple(with_slack(model, places[rows], edition) for model in self._models)
         facies = np.searchsorted(self.rule.codes, observed[rows])
         warn_of_thin_beds(self.rule, models, places[rows], facies, shifts)
-        sampler = GibbsSampler.plan(self.rule, models, places[rows], facies, shifts)
+        known = like._wells if like else None
+        sampler = GibbsSampler.plan(
+            self.rule, models, places[rows], facies, shifts, known.sampler if known else None
+        )
         calm = np.zeros((len(rows), 1))
-        earlier = like._wells.plans if like and like._wells else (None, None)
+        earlier = known.plans if known else (None, None)
         plans = tuple(
             Conditioning.plan((model,), places[rows], calm, like=plan)
             for model, plan in zip(models, earlier, strict=False)

@@ -140,7 +140,9 @@ class KrigedResidual:
         leaves, reach = np.flatnonzero(patches.children[:, 0] < 0), patches.reach.copy()
         reach[leaves] += 0.49 * patches.ramps[patches.children[leaves, 1], None] * [[1], [-1]]
         patches = replace(patches, reach=reach, ramps=0.02 * patches.ramps)
-        return replace(self, conditioning=replace(self.conditioning, patches=patches))
+        quick = replace(self, conditioning=replace(self.conditioning, patches=patches))
+        vars(quick)["_single"] = self._single
+        return quick
 
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
         plan, patches = self.conditioning, self.conditioning.patches

@@ -1,10 +1,13 @@
 """A sparse factor of the inverse covariance between many sites (Vecchia 1988)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
 from geonb.arrays import FloatArray, IntArray, in_space
+from geonb.fields.conditioning import is_alike
 from geonb.fields.patch_kernels import add_covariances
 from geonb.fields.patches import spacings
 from geonb.geostat.covariance import cholesky, cholesky_solve, pack
@@ -14,17 +17,32 @@ from geonb.jit import fast_kernel, in_slices
 _NEIGHBOURS = 24
 
 
-def sparse_precision(model: Variogram, points: FloatArray) -> sparse.csc_array:
+class Ancestry(NamedTuple):
+    """Sites from coarse to fine. Each row of ``members`` has a site's forerunners, then itself."""
+
+    metric: FloatArray
+    members: IntArray
+
+    @classmethod
+    def of(cls, model: Variogram, points: FloatArray, like: "Ancestry | None" = None) -> "Ancestry":
+        count, metric = len(points), model.metric(points.shape[1])
+        if like and is_alike(metric, like.metric):
+            return like
+        reduced = in_space(points @ metric.T)
+        shuffled = np.random.default_rng(0).permutation(count)
+        order = shuffled[np.argsort(-spacings(reduced[shuffled]), kind="stable")]
+        members = np.column_stack([_forerunners(reduced[order]), np.arange(count)])
+        return cls(metric, np.where(members < 0, -1, order[members]))
+
+
+def sparse_precision(
+    model: Variogram, points: FloatArray, ancestry: Ancestry | None = None
+) -> sparse.csc_array:
     """``U`` such that ``U @ values`` is white noise. It is exact for up to 25 distinct points.
 
-    Sites are taken from coarse to fine, and each is regressed on its nearest forerunners.
+    Each site is regressed on its nearest forerunners.
     """
-    count, dim = points.shape
-    reduced = in_space(points @ model.metric(dim).T)
-    shuffled = np.random.default_rng(0).permutation(count)
-    order = shuffled[np.argsort(-spacings(reduced[shuffled]), kind="stable")]
-    members = np.column_stack([_forerunners(reduced[order]), np.arange(count)])
-    members = np.where(members < 0, -1, order[members])
+    (count, dim), members = points.shape, (ancestry or Ancestry.of(model, points)).members
     weights, sites, packed = np.zeros(members.shape), in_space(points), pack(model, dim)
 
     def regress(start: int, stop: int) -> None:
@@ -32,7 +50,7 @@ def sparse_precision(model: Variogram, points: FloatArray) -> sparse.csc_array:
 
     in_slices(regress, count, grain=64)
     known = members >= 0
-    rows = np.broadcast_to(order[:, None], members.shape)
+    rows = np.broadcast_to(members[:, -1:], members.shape)
     return sparse.csc_array((weights[known], (rows[known], members[known])), shape=(count, count))
 
 

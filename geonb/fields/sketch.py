@@ -48,7 +48,8 @@ class Use:
 class Sketch:
     """A table takes the slow waves and the misfit, and white noise the waves that average out.
 
-    Lattices, in which flow is solved, keep every wave. With its nugget it is the ``field`` itself.
+    Lattices, in which flow is solved, keep every wave, and lose only the finest texture.
+    With its nugget it is the ``field`` itself.
     """
 
     field: Latent
@@ -60,7 +61,7 @@ class Sketch:
     noises: list[Texture]
 
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
-        if nugget or (isinstance(targets, Lattices) and not isinstance(self.smooth, Table)):
+        if nugget:
             return self.field(targets, nugget)
         places = as_points(targets)
         if isinstance(targets, Lattices):
@@ -96,16 +97,18 @@ def sketch(field: Latent, use: Use) -> Latent:
     reach = np.abs(use.corners - middle).max(axis=0) @ np.abs(seen[: len(middle)])
     if reach.max(initial=0) > _MOST_TURNS or not (table or lost.mean() > 0.1):
         return field
+    textures = []
     for texture in drawn.textures:
         gone = np.array([use.averages_out(each).all() for each in texture.slowest])
         variance += (texture.scales[gone, -1] ** 2).sum()
         noises += [] if gone.all() else [replace(texture, scales=texture.scales[~gone])]
+        textures.append(texture.coarsest(int((~gone).sum()) + 1))
     if variance:
         noises.append(white(variance, use.size, generator(substream(free.seed, "sketch"))))
     seen[3] = (seen[3] + 0.25 + np.einsum("i,in->n", middle, seen[: len(middle)])) % 1
     single = padded(seen).astype(np.float32)
     smooth = table or (residual and _unblended(residual, use))
-    return Sketch(field, smooth, padded(planes), drawn.textures, middle, single, noises)
+    return Sketch(field, smooth, padded(planes), textures, middle, single, noises)
 
 
 def _unblended(residual: KrigedResidual, use: Use) -> KrigedResidual:

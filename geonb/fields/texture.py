@@ -35,6 +35,12 @@ class Texture:
         """``(scales, 3, 3)``: as columns, three of the slowest waves, in turns a unit of length."""
         return self.scales[:, :12].reshape(-1, 3, 4)[..., :3].transpose(0, 2, 1) * _SLOWEST / _SIDE
 
+    def coarsest(self, count: int) -> "Texture":
+        """Only so many scales, of which the last takes the variance of the rest."""
+        scales = self.scales[:count].copy()
+        scales[-1, -1] = np.linalg.norm(self.scales[len(scales) - 1 :, -1])
+        return replace(self, scales=scales)
+
     def add_to(self, out: FloatArray, points: FloatArray) -> None:
         _add(self.cube, self.scales, points, out)
 

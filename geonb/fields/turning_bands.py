@@ -135,7 +135,7 @@ class GaussianField:
     def on_lattice(
         self, shape: ArrayLike, spacing: ArrayLike, origin: ArrayLike = 0.0, nugget: bool = True
     ) -> FloatArray:
-        """The same field at the nodes of a regular lattice, about ten times as fast as at points.
+        """The same field at the nodes of a regular lattice, about five times as fast as at points.
 
         The two agree to 1e-4 of the field's standard deviation.
 

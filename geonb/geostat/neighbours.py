@@ -13,7 +13,7 @@ _STRAIGHT = 0.95  # the cosine up to which they are
 
 
 class Neighbours:
-    """The ``count`` nearest of some ``points``, of which no well gives more than its share.
+    """About the ``count`` nearest of some ``points``, of which no well gives more than its share.
 
     A log's samples are so close that the nearest would all be one well's, and the estimate would
     jump midway between two wells. ``reduced`` are the points where near means correlated.
@@ -26,6 +26,11 @@ class Neighbours:
         self.crowded = sizes.max() > max(self.share, _LINKS)
         if not self.crowded:
             return
+        # Adjacent samples of a log say the same, so a well's share thins out along it. Odd gaps
+        # take turns between above and below.
+        longest = np.median(sizes[self.well]) / self.share
+        gaps = np.geomspace(1, max(1, 2 * longest), self.share) // 2 * 2 + 1
+        self.ranks = gaps.cumsum().astype(np.int64).tolist()
         # With wells far apart along one more axis, a search stays within one well.
         self.apart = 1e3 * (1 + np.linalg.norm(np.ptp(reduced, axis=0)))
         self.by_well = KDTree(np.column_stack([reduced, self.apart * self.well]))
@@ -52,7 +57,7 @@ class Neighbours:
         row, column = np.nonzero(np.diff(wells, axis=1, prepend=-1))
         probes = np.column_stack([targets[row], self.apart * wells[row, column]])
         far, found = self.by_well.query(
-            probes, range(1, self.share + 1), distance_upper_bound=min(radius, self.apart / 2)
+            probes, self.ranks, distance_upper_bound=min(radius, self.apart / 2)
         )
         slot = np.arange(len(row)) - np.searchsorted(row, row)
         distances = np.full((len(targets), slot.max() + 1, self.share), np.inf)

@@ -12,7 +12,7 @@ import numpy as np
 from geonb.arrays import FloatArray, IntArray, in_space
 from geonb.fields.lattices import Places
 from geonb.fields.sketch import Use, sketch
-from geonb.jit import kernel
+from geonb.jit import in_slices, kernel
 from geonb.study.model import Rock
 from geonb.study.realization import Field
 
@@ -71,9 +71,13 @@ class Shortcuts:
             points = int(self.use.points * share / max(1, _FILL * most))
             use = replace(self.use, points=points, kept=_KEPT_IN_GROUPS if field.facies else _KEPT)
             uses += [use] * len(scores.factors)
-        quick = field.with_latents(
-            [sketch(*pair) for pair in zip(field.latents, uses, strict=True)]
-        )
+        latents = field.latents
+
+        def work(start: int, stop: int) -> None:
+            latents[start:stop] = map(sketch, latents[start:stop], uses[start:stop])
+
+        in_slices(work, len(latents))
+        quick = field.with_latents(latents)
         if sizes.max() == 1:
             return quick
         return _Grouped(**vars(quick), groups=tuple(zip(sizes.tolist(), self.metrics, strict=True)))

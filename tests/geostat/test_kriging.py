@@ -127,8 +127,8 @@ def test_a_neighbourhood_takes_logs_of_several_wells(wells, lean):
     line = np.array([(x, 0, 15) for x in range(30, 600, 30)])
     estimate, variance = krige(model, points, values, line, neighbors=32)
     right, least = textbook(model, points, values, line, None)
-    assert variance == pytest.approx(least, rel=0.05)  # one well alone gives up to twice as much
-    assert np.abs(np.diff(estimate)).max() < 2 * np.abs(np.diff(right)).max()  # no cliff
+    assert estimate == pytest.approx(right, abs=0.015)  # the plain nearest miss by 0.09
+    assert variance == pytest.approx(least, rel=0.1)  # and by 46%
 
 
 def test_a_radius_still_bounds_neighbours_along_wells():

@@ -1,0 +1,110 @@
+"""A realization of the public oil sands against geonb 0.1, and a lattice against gaussianfft.
+
+The release comes from this repository's history. Each version runs in a process of its own, which
+fits the study, calibrates and makes a first realization before any is timed.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from timing import best_times
+
+import geonb
+
+RELEASE = "b6f8b9b"
+ROOT = Path(__file__).resolve().parents[1]
+STUDY = ROOT.parent / "shared/studies/oilsands_facies.toml"
+ROUNDS = 3
+
+
+def serve() -> None:
+    """For each line, of an average and a number, make that realization and print its times."""
+    warnings.simplefilter("ignore")
+    simulations = {"calibrated": geonb.Simulation(geonb.Study.load(STUDY))}
+    simulations["calibrated"].realization(0)
+    print(Path(geonb.__file__).resolve().parents[1], flush=True)
+    for average, number in map(str.split, sys.stdin):
+        if average not in simulations:
+            study = simulations["calibrated"].study
+            changed = {"permeability": replace(study.properties["permeability"], average=average)}
+            study = replace(study, properties={**study.properties, **changed})
+            simulations[average] = geonb.Simulation(study)
+            simulations[average].check_voxels()  # conditions and compiles
+        wall, processor = time.perf_counter(), time.process_time()
+        simulations[average].realization(int(number))
+        print(time.perf_counter() - wall, time.process_time() - processor, flush=True)
+
+
+def start(tree: Path) -> subprocess.Popen[str]:
+    command, environment = [sys.executable, __file__, "serve"], os.environ | {"PYTHONPATH": tree}
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
+
+
+def timed(process: subprocess.Popen[str], average: str, number: int) -> np.ndarray:
+    print(average, number, file=process.stdin, flush=True)
+    return np.array(process.stdout.readline().split(), float)
+
+
+def print_row(work: str, ours: float, peer: str, theirs: float, verdict: str, holds: bool) -> None:
+    verdict += " holds" if holds else " MISSED"
+    print(f"| {work} | {ours:.3g} s | {peer} | {theirs:.3g} s | {theirs / ours:.2g}× | {verdict} |")
+
+
+def realizations() -> None:
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "geonb"], capture_output=True)
+    if archive.returncode or not STUDY.exists():
+        print(f"Skipped: this needs commit {RELEASE} and ../shared/studies.")
+        return
+    with tempfile.TemporaryDirectory() as name:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder := Path(name).resolve(), filter="data")
+        with start(folder) as old, start(ROOT) as new:
+            for process, tree in (old, folder), (new, ROOT):
+                if (found := process.stdout.readline().strip()) != str(tree):
+                    raise RuntimeError(f"Expected geonb from {tree}, but got {found!r}.")
+            numbers = range(1, ROUNDS + 1)
+            times = [[timed(each, "calibrated", n) for each in (old, new)] for n in numbers]
+            flow = timed(new, "flow", 1)
+    # A mean, as each realization has variograms of its own and so a cost of its own.
+    before, now = np.mean(times, axis=0)
+    work, peer = "A realization of `oilsands_facies.toml`", "geonb 0.1"
+    print_row(work, now[0], peer, before[0], "3×", 3 * now[0] <= before[0])
+    verdict = f"{flow[0] / before[0]:.1f} times as long; at most 8"
+    print_row('The same with `"flow"`', flow[0], peer, before[0], verdict, flow[0] <= 8 * before[0])
+    print(f"Processor time: {before[1]:.1f} s in 0.1, {now[1]:.1f} s now, {flow[1]:.0f} s by flow.")
+
+
+def lattice() -> None:
+    import gaussianfft
+
+    shape, spacing, ranges = (200, 200, 50), (20.0, 20.0, 1.0), (1000.0, 500.0, 10.0)
+    model = geonb.Variogram(geonb.Spherical(1, ranges, azimuth=30))
+    peer = gaussianfft.variogram("spherical", *ranges, azimuth=60)
+    sizes = [each for pair in zip(shape, spacing, strict=True) for each in pair]
+    works = {
+        "geonb": lambda: geonb.GaussianField(model, seed=1).on_lattice(shape, spacing),
+        "gaussianfft": lambda: gaussianfft.simulate(peer, *sizes),
+    }
+    ours, theirs = best_times(works, rounds=5).values()
+    nodes = np.indices(shape).reshape(3, -1).T * spacing
+    miss = np.abs(works["geonb"]().ravel() - geonb.GaussianField(model, seed=1)(nodes)).max()
+    work, verdict = "A spherical field on 200×200×50 nodes", f"off by {miss:.0e}; 5× and 1e-4"
+    print_row(work, ours, "gaussianfft", theirs, verdict, 5 * ours <= theirs and miss <= 1e-4)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["serve"]:
+        serve()
+    else:
+        lattice()
+        realizations()
