@@ -32,6 +32,15 @@ class _Wells:
 class Plurigaussian:
     """A rule, and the unit-sill variograms of its fields. One variogram serves both.
 
+    Parameters
+    ----------
+    rule
+        Turns the Gaussian fields into facies.
+    variograms
+        One or two, each with a total sill of 1.
+
+    Examples
+    --------
     >>> from geonb import Spherical
     >>> rule = TruncationRule.thresholds({1: 0.3, 2: 0.7})
     >>> model = Plurigaussian(rule, (Variogram(Spherical(sill=1, ranges=50)),))
@@ -65,9 +74,20 @@ class Plurigaussian:
     ) -> "Plurigaussian":
         """The model whose realizations have these facies at these points. NaN is left out.
 
-        ``offsets``, ``(n, lines)``, are the rule's at each point where proportions vary. A chain
-        takes ``sweeps`` passes at most. ``edition=1`` gives the realizations of geonb 0.1. ``like``
-        is a model with the same data and other variograms, which may spare some work.
+        Parameters
+        ----------
+        points : (n, dim)
+            In the unit of the variograms' ranges.
+        codes : (n,)
+            The facies at each point.
+        offsets : (n, lines)
+            The rule's offsets at each point, where proportions vary.
+        sweeps
+            The most passes that a Gibbs chain takes over the points.
+        edition
+            1 gives the realizations of geonb 0.1.
+        like
+            A model with the same data and other variograms, which may spare some work.
         """
         check_count("sweeps", sweeps)
         places = as_points(points)
@@ -102,7 +122,13 @@ class Plurigaussian:
         return replace(self, _wells=_Wells(rows, places[rows], sampler, plans, sweeps, edition))
 
     def moved(self, offsets: FloatArray) -> "Plurigaussian":
-        """With other ``(n, lines)`` offsets at the points of `conditioned`, and the same plans."""
+        """With other ``(n, lines)`` offsets at the points of `conditioned`, and the same plans.
+
+        Parameters
+        ----------
+        offsets : (n, lines)
+            The rule's offsets at each point, where proportions vary.
+        """
         if (wells := self._wells) is None:
             return self
         sampler = wells.sampler.moved(offsets[wells.rows])
@@ -111,7 +137,14 @@ class Plurigaussian:
     def realize(self, seed: Seed = 0, waves: int = 1000, edition: int = EDITION) -> "FaciesField":
         """One realization. Each runs a Gibbs chain of its own.
 
-        ``waves`` and ``edition`` are as in `GaussianField`. A conditioned model keeps its edition.
+        Parameters
+        ----------
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        waves
+            The cosines in each field, as in `GaussianField`.
+        edition
+            1 gives the realizations of geonb 0.1. A conditioned model keeps its own.
         """
         wells = self._wells
         edition = wells.edition if wells else edition

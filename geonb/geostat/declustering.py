@@ -15,10 +15,22 @@ def decluster(
 ) -> FloatArray:
     """Cell-declustering weights with a mean of 1, averaged over 32 origins of the cells.
 
-    ``cell_size`` is one number or one an axis. By default it is the spacing of the data where
-    they are sparse, and in 3-D a cell is one sample high, so that a well counts by its length and
-    its ends count no more than its middle. The size never depends on ``values``, since choosing
-    it for the lowest mean biases that mean. They only mark missing data, which get no weight.
+    Parameters
+    ----------
+    points : (n, dim)
+        Where the samples lie.
+    values : (n,)
+        They only mark missing data, as NaN, which get no weight. The cells' size never depends on
+        them, since choosing it for the lowest mean biases that mean.
+    cell_size : number or (dim,)
+        In the points' unit. By default it is the spacing of the data where they are sparse, and in
+        3-D a cell is one sample high, so that a well counts by its length and its ends count no
+        more than its middle.
+
+    Returns
+    -------
+    (n,)
+        Each sample's weight.
     """
     points = as_points(points)
     known = np.full(len(points), True)

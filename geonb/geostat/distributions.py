@@ -44,7 +44,15 @@ class Distribution(ABC):
     @classmethod
     @abstractmethod
     def fit(cls, values: ArrayLike, weights: ArrayLike | None = None) -> Self:
-        """The distribution of these data. NaN is left out."""
+        """The distribution of these data. NaN is left out.
+
+        Parameters
+        ----------
+        values : (n,)
+            The data, in the property's unit.
+        weights : (n,)
+            Such as `decluster` gives; by default equal.
+        """
 
     @property
     @abstractmethod
@@ -53,14 +61,26 @@ class Distribution(ABC):
 
     @abstractmethod
     def from_scores(self, scores: ArrayLike) -> FloatArray:
-        """The values that have these standard normal scores."""
+        """The values that have these standard normal scores.
+
+        Parameters
+        ----------
+        scores : (...)
+            In standard deviations.
+        """
 
     @abstractmethod
     def _scores(self, values: FloatArray) -> FloatArray:
         """Scores of values within the support."""
 
     def to_scores(self, values: ArrayLike) -> FloatArray:
-        """Finite standard normal scores. An atom gets the score of its middle probability."""
+        """Finite standard normal scores. An atom gets the score of its middle probability.
+
+        Parameters
+        ----------
+        values : (...)
+            In the property's unit, and within the distribution's `support`.
+        """
         values = as_floats(values, "values")
         low, high = self.support
         outside = (values < low) | (values > high) | np.isinf(values)
@@ -73,14 +93,26 @@ class Distribution(ABC):
         return self._scores(values)
 
     def cdf(self, values: ArrayLike) -> FloatArray:
-        """The probability of a value at most this large."""
+        """The probability of a value at most this large.
+
+        Parameters
+        ----------
+        values : (...)
+            In the property's unit.
+        """
         values = as_floats(values, "values")
         low, high = self.support
         inside = special.ndtr(self._scores(np.where(values <= low, np.nan, values).clip(max=high)))
         return np.where(values <= low, 0.0, np.where(values >= high, 1.0, inside))
 
     def quantile(self, probabilities: ArrayLike) -> FloatArray:
-        """The inverse of `cdf`."""
+        """The inverse of `cdf`.
+
+        Parameters
+        ----------
+        probabilities : (...)
+            From 0 to 1.
+        """
         probabilities = as_floats(probabilities, "probabilities")
         if ((probabilities < 0) | (probabilities > 1)).any():
             raise InputError("probabilities must lie between 0 and 1. Divide percentages by 100.")
@@ -108,7 +140,13 @@ class _ByMoments(Distribution):
 
 @dataclass(frozen=True)
 class Normal(_ByMoments):
-    """The normal distribution."""
+    """The normal distribution.
+
+    Parameters
+    ----------
+    mean, std
+        The mean and the standard deviation, in the property's unit.
+    """
 
     kind: ClassVar[str] = "normal"
 
@@ -156,6 +194,13 @@ class Lognormal(_NormalInLog):
 
     `fit` matches the moments of the logarithms, which a few large data do not sway.
 
+    Parameters
+    ----------
+    mean, std
+        The mean and the standard deviation, in the property's unit.
+
+    Examples
+    --------
     >>> float(Lognormal(mean=5, std=3.75).quantile(0.5).round(9))
     4.0
     """
@@ -184,7 +229,14 @@ class Lognormal(_NormalInLog):
 
 @dataclass(frozen=True)
 class Log10Normal(_NormalInLog):
-    """Lognormal, by the mean and deviation of log10 of the values."""
+    """Lognormal, by the mean and deviation of log10 of the values.
+
+    Parameters
+    ----------
+    mean, std
+        The mean and the standard deviation of log10 of the values: a mean of 2 is a median of 100
+        in the property's unit.
+    """
 
     kind: ClassVar[str] = "log10normal"
 
@@ -203,6 +255,13 @@ class Beta(_ByMoments):
 
     `fit` takes the bounds 0 and 1 when the data lie within them, and otherwise the data's range
     widened by one mean gap. Scores are held within ±8, which is where the bounds lie.
+
+    Parameters
+    ----------
+    mean, std
+        The mean and the standard deviation, in the property's unit.
+    minimum, maximum
+        The bounds, in the same unit.
     """
 
     kind: ClassVar[str] = "beta"

@@ -25,6 +25,15 @@ class Empirical(Distribution):
     A value listed twice is an atom. Between knots the quantile is linear, in the logarithm when
     the values are positive and span more than two decades.
 
+    Parameters
+    ----------
+    values : (n,)
+        In the property's unit, never falling.
+    probabilities : (n,)
+        The cumulative probability at each value.
+
+    Examples
+    --------
     >>> Empirical([0, 0, 10], [0, 0.5, 1]).quantile([0.25, 0.75]).round(9).tolist()
     [0.0, 5.0]
     """
@@ -54,6 +63,13 @@ class Empirical(Distribution):
         """A table of at most 350 knots that follows the weighted data and keeps their mean.
 
         Ties at either end, and others that weigh 1% or more, become atoms.
+
+        Parameters
+        ----------
+        values : (n,)
+            The data, in the property's unit. NaN is left out.
+        weights : (n,)
+            Such as `decluster` gives; by default equal.
         """
         values, weights = weighted_sample(values, weights)
         levels, first, counts = np.unique(values, return_index=True, return_counts=True)
@@ -102,7 +118,13 @@ class Empirical(Distribution):
         return self.step(values)[1]
 
     def step(self, values: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        """The probabilities of lying below, and at or below, each value. They differ at atoms."""
+        """The probabilities of lying below, and at or below, each value. They differ at atoms.
+
+        Parameters
+        ----------
+        values : (...)
+            In the property's unit.
+        """
         values = as_floats(values, "values")
         knots, probabilities = np.array(self.values), np.array(self.probabilities)
         inside = values.clip(*self.support)

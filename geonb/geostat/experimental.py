@@ -26,9 +26,20 @@ _FAN = np.array([-3, -1, 1, 3]) / math.sqrt(5)
 class ExperimentalVariogram:
     """One entry a bin, direction after direction. A bin without pairs has a ``gamma`` of NaN.
 
-    ``lags`` are mean distances, and ``vectors`` ``(bins, dim)`` lags that stand for the pairs.
-    ``spreads`` are the deviations of the pairs' azimuths about their vector's, in degrees.
-    ``directions`` are "omnidirectional", "horizontal", "vertical" or such as "azimuth 45".
+    Parameters
+    ----------
+    lags : (bins,)
+        The pairs' mean distance, in the points' unit.
+    gamma : (bins,)
+        Half their mean squared difference, in the square of the values' unit.
+    pairs : (bins,)
+        Their number.
+    vectors : (bins, dim)
+        Lags that stand for the pairs.
+    spreads : (bins,)
+        The deviation of the pairs' azimuths about their vector's, in degrees.
+    directions : (bins,)
+        "omnidirectional", "horizontal", "vertical" or such as "azimuth 45".
     """
 
     lags: FloatArray
@@ -39,7 +50,13 @@ class ExperimentalVariogram:
     directions: NDArray[np.str_]
 
     def select(self, bins: BoolArray) -> "ExperimentalVariogram":
-        """Only these bins."""
+        """Only these bins.
+
+        Parameters
+        ----------
+        bins : (bins,)
+            True for each bin to keep.
+        """
         return ExperimentalVariogram(*(getattr(self, each.name)[bins] for each in fields(self)))
 
     def by_direction(self) -> dict[str, "ExperimentalVariogram"]:
@@ -57,7 +74,13 @@ class ExperimentalVariogram:
         return fan
 
     def expected(self, model: Variogram) -> FloatArray:
-        """The gamma that ``model`` gives each bin: the curve that a fit compares with `gamma`."""
+        """The gamma that ``model`` gives each bin: the curve that a fit compares with `gamma`.
+
+        Parameters
+        ----------
+        model
+            With ranges in the lags' unit.
+        """
         return np.asarray(model(self.fan()).mean(axis=1))
 
 
@@ -84,14 +107,32 @@ def experimental_variogram(
 ) -> ExperimentalVariogram:
     """Matheron's estimate of gamma, in bins that hold their upper edge but not their lower.
 
-    ``bins`` are edges, or a number of equal bins (15) up to a third of the data's diagonal.
-    Each ``azimuth`` takes the pairs within ``tolerance`` degrees and ``bandwidth`` of its line.
-
     In 3-D, any of ``azimuth``, ``vertical_bins`` and ``vertical_tolerance`` makes ``bins``
-    horizontal: they take pairs at most ``vertical_tolerance`` apart in z (half a sample step).
-    ``vertical_bins``, edges or a number of sample steps, take pairs within ``inclination``
-    degrees of vertical (enough for nine wells in ten).
+    horizontal. Lengths are in the points' unit.
 
+    Parameters
+    ----------
+    points : (n, dim)
+        Where the samples lie.
+    values : (n,)
+        The samples. NaN is left out.
+    bins : count or (m + 1,)
+        The edges, or a number of equal bins (15) up to a third of the data's diagonal.
+    azimuth : number or (directions,)
+        In degrees clockwise from north. By default pairs count in every direction.
+    tolerance
+        How far a pair may turn from an azimuth, in degrees.
+    bandwidth
+        How far a pair may lie beside an azimuth's line; by default any distance.
+    vertical_bins : count or (m + 1,)
+        The edges, or a number of sample steps, of vertical lags.
+    vertical_tolerance
+        How far apart in z a horizontal pair may be; by default half a sample step.
+    inclination
+        How far a vertical pair may lean, in degrees; by default enough for nine wells in ten.
+
+    Examples
+    --------
     >>> line = [[0, 0], [1, 0], [2, 0]]
     >>> experimental_variogram(line, [0, 1, 4], bins=[0, 1, 2]).gamma.tolist()
     [2.5, 8.0]
@@ -139,10 +180,20 @@ def variogram_map(
     *,
     vertical_tolerance: float | None = None,
 ) -> VariogramMap:
-    """Gamma by horizontal lag vector, on ``cells`` square cells to each side of zero.
+    """Gamma by horizontal lag vector, on square cells around zero.
 
-    By default the map reaches a third of the data's diagonal. In 3-D it takes pairs at most
-    ``vertical_tolerance`` apart in z (half a sample step).
+    Parameters
+    ----------
+    points : (n, dim)
+        Where the samples lie.
+    values : (n,)
+        The samples. NaN is left out.
+    cell_size
+        In the points' unit. By default the map reaches a third of the data's diagonal.
+    cells
+        How many lie to each side of zero.
+    vertical_tolerance
+        How far apart in z a horizontal pair may be; by default half a sample step.
     """
     points, values = known_samples(points, values)
     if cells not in range(1, _MOST_MAP_CELLS + 1):

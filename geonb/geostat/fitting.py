@@ -29,15 +29,28 @@ def fit_variogram(
     isotropic: bool = False,
     reach: float = 10.0,
 ) -> Variogram:
-    """The model with one structure for each of ``kinds`` that is nearest to ``sample``.
-
-    ``nugget`` is fitted if True, and otherwise held at the number given; ``sill`` fixes the total.
-    ``weights``, one a bin, are ``pairs / lag²`` by default. Vertical bins weigh as much in all as
-    horizontal ones, whose lags may be a hundred times as long.
+    """The model that is nearest to an experimental variogram, by weighted least squares.
 
     Vertical bins give each structure a vertical range. Two azimuths give it two horizontal ranges,
-    and three or more also fit one azimuth for all, unless ``isotropic``. Ranges stay between the
-    shortest lag and ``reach`` times the longest. A structure that is not needed gets a sill of 0.
+    and three or more also fit one azimuth for all. A structure that is not needed gets a sill of 0.
+
+    Parameters
+    ----------
+    sample
+        From `experimental_variogram`.
+    kinds
+        One for each of up to four structures: "spherical", "exponential", "gaussian" or "matern".
+    nugget
+        True fits it. A number, in gamma's unit, holds it there, and False at 0.
+    sill
+        Fixes the total, in gamma's unit.
+    weights : (bins,)
+        By default ``pairs / lag²``. Vertical bins weigh as much in all as horizontal ones, whose
+        lags may be a hundred times as long.
+    isotropic
+        Whether to keep one horizontal range whatever the azimuths.
+    reach
+        Ranges stay between the shortest lag and this many times the longest.
     """
     kinds = [kinds] if isinstance(kinds, str) else list(kinds)
     for kind in kinds:

@@ -44,6 +44,15 @@ def default_variogram(
 
     Bins widen with distance, up to about half the data's extent, and those with few pairs are
     joined. Data with more than 2e8 horizontal pairs are thinned at random, with a fixed seed.
+
+    Parameters
+    ----------
+    points : (n, dim)
+        Where the samples lie.
+    values : (n,)
+        The samples. NaN is left out.
+    azimuth : number or (directions,)
+        In degrees clockwise from north. By default pairs count in every direction.
     """
     points, values = _thinned(*known_samples(points, values))
     spacing, extent = sparse_spacing(points), np.ptp(points, axis=0)

@@ -27,9 +27,17 @@ def _number(value: float, name: str) -> float:
 class Structure:
     """One structure of a variogram.
 
-    ``sill`` is its own share of the variance. ``ranges`` are practical ranges along the major,
-    minor and vertical axes; one number means isotropic. ``azimuth`` (of the major axis, clockwise
-    from north) and ``dip`` (up from horizontal) are in degrees.
+    Parameters
+    ----------
+    sill
+        Its own share of the variance, in the square of the values' unit.
+    ranges : number, (2,) or (3,)
+        Practical ranges along the major, minor and vertical axes, in the coordinates' unit. One
+        number means isotropic.
+    azimuth
+        Of the major axis, in degrees clockwise from north.
+    dip
+        Of the major axis, in degrees up from horizontal.
     """
 
     kind: ClassVar[str]
@@ -56,11 +64,23 @@ class Structure:
         object.__setattr__(self, "ranges", stored)
 
     def correlation(self, distance: FloatArray) -> FloatArray:
-        """Correlation at distances counted in ranges."""
+        """Correlation at distances counted in ranges.
+
+        Parameters
+        ----------
+        distance : (...)
+            ``h / a``, from 0 up.
+        """
         raise InputError(f"Use one of {', '.join(STRUCTURES)}, not a bare Structure.")
 
     def axis_ranges(self, dim: int) -> FloatArray:
-        """The ``(dim,)`` ranges. In 2-D a vertical range is ignored."""
+        """The ``(dim,)`` ranges. In 2-D a vertical range is ignored.
+
+        Parameters
+        ----------
+        dim
+            2 or 3.
+        """
         if not isinstance(self.ranges, tuple):
             return np.full(dim, self.ranges)
         if len(self.ranges) < dim:
@@ -71,13 +91,32 @@ class Structure:
         return np.array(self.ranges[:dim])
 
     def transform(self, dim: int) -> FloatArray:
-        """The ``(dim, dim)`` matrix whose product with a lag has its length in ranges."""
+        """The ``(dim, dim)`` matrix whose product with a lag has its length in ranges.
+
+        Parameters
+        ----------
+        dim
+            2 or 3.
+        """
         return principal_axes(self.azimuth, self.dip, dim) / self.axis_ranges(dim)[:, None]
 
 
 @dataclass(frozen=True)
 class Spherical(Structure):
-    """Correlation ``1 - 1.5 h/a + 0.5 (h/a)³``, and zero beyond the range ``a``."""
+    """Correlation ``1 - 1.5 h/a + 0.5 (h/a)³``, and zero beyond the range ``a``.
+
+    Parameters
+    ----------
+    sill
+        Its own share of the variance, in the square of the values' unit.
+    ranges : number, (2,) or (3,)
+        Practical ranges along the major, minor and vertical axes, in the coordinates' unit. One
+        number means isotropic.
+    azimuth
+        Of the major axis, in degrees clockwise from north.
+    dip
+        Of the major axis, in degrees up from horizontal.
+    """
 
     kind: ClassVar[str] = "spherical"
 
@@ -88,7 +127,20 @@ class Spherical(Structure):
 
 @dataclass(frozen=True)
 class Exponential(Structure):
-    """Correlation ``exp(-3 h/a)``."""
+    """Correlation ``exp(-3 h/a)``.
+
+    Parameters
+    ----------
+    sill
+        Its own share of the variance, in the square of the values' unit.
+    ranges : number, (2,) or (3,)
+        Practical ranges along the major, minor and vertical axes, in the coordinates' unit. One
+        number means isotropic.
+    azimuth
+        Of the major axis, in degrees clockwise from north.
+    dip
+        Of the major axis, in degrees up from horizontal.
+    """
 
     kind: ClassVar[str] = "exponential"
 
@@ -98,7 +150,20 @@ class Exponential(Structure):
 
 @dataclass(frozen=True)
 class Gaussian(Structure):
-    """Correlation ``exp(-3 h²/a²)``."""
+    """Correlation ``exp(-3 h²/a²)``.
+
+    Parameters
+    ----------
+    sill
+        Its own share of the variance, in the square of the values' unit.
+    ranges : number, (2,) or (3,)
+        Practical ranges along the major, minor and vertical axes, in the coordinates' unit. One
+        number means isotropic.
+    azimuth
+        Of the major axis, in degrees clockwise from north.
+    dip
+        Of the major axis, in degrees up from horizontal.
+    """
 
     kind: ClassVar[str] = "gaussian"
 
@@ -110,7 +175,19 @@ class Gaussian(Structure):
 class Matern(Structure):
     """Matérn's correlation, scaled to fall to ``exp(-3)`` at the range.
 
-    ``smoothness`` is ν: 0.5 gives `Exponential`, and large values approach `Gaussian`.
+    Parameters
+    ----------
+    sill
+        Its own share of the variance, in the square of the values' unit.
+    ranges : number, (2,) or (3,)
+        Practical ranges along the major, minor and vertical axes, in the coordinates' unit. One
+        number means isotropic.
+    azimuth
+        Of the major axis, in degrees clockwise from north.
+    dip
+        Of the major axis, in degrees up from horizontal.
+    smoothness
+        ν, from 0.1 to 20: 0.5 gives `Exponential`, and large values approach `Gaussian`.
     """
 
     kind: ClassVar[str] = "matern"
@@ -150,6 +227,15 @@ STRUCTURES: dict[str, type[Structure]] = {
 class Variogram:
     """A sum of structures and a nugget. Call it on ``(..., dim)`` lag vectors for gamma.
 
+    Parameters
+    ----------
+    *structures
+        Any number of `Spherical`, `Exponential`, `Gaussian` and `Matern`.
+    nugget
+        The variance that has no correlation at any distance, in the unit of the sills.
+
+    Examples
+    --------
     >>> model = Variogram(Spherical(sill=0.8, ranges=(400, 200)), nugget=0.2)
     >>> model([[0, 0], [0, 200], [200, 0]]).round(2)
     array([0.  , 0.75, 1.  ])
@@ -177,7 +263,13 @@ class Variogram:
         return self.nugget + sum(structure.sill for structure in self.structures)
 
     def covariance(self, lags: ArrayLike) -> FloatArray:
-        """Covariance at ``(..., dim)`` lag vectors. The nugget counts at lag zero only."""
+        """Covariance at ``(..., dim)`` lag vectors. The nugget counts at lag zero only.
+
+        Parameters
+        ----------
+        lags : (..., dim)
+            In the ranges' unit.
+        """
         vectors = as_floats(lags, "lags")
         if vectors.ndim == 0 or vectors.shape[-1] not in (2, 3):
             raise InputError(f"lags must be vectors, (n, 2) or (n, 3), not shape {vectors.shape}.")
@@ -189,16 +281,35 @@ class Variogram:
         return total
 
     def __call__(self, lags: ArrayLike) -> FloatArray:
+        """Gamma at each lag vector: the sill less the covariance.
+
+        Parameters
+        ----------
+        lags : (..., dim)
+            In the ranges' unit.
+        """
         covariance = self.covariance(lags)
         return np.where(np.any(lags, axis=-1), self.sill - covariance, 0.0)
 
     def scaled(self, factor: float) -> "Variogram":
-        """The same model with every variance multiplied by ``factor``."""
+        """The same model with every variance multiplied by ``factor``.
+
+        Parameters
+        ----------
+        factor
+            Positive. ``1 / model.sill`` gives a sill of 1.
+        """
         structures = (replace(each, sill=each.sill * factor) for each in self.structures)
         return Variogram(*structures, nugget=self.nugget * factor)
 
     def metric(self, dim: int) -> FloatArray:
-        """A ``(dim, dim)`` transform after which near means well correlated."""
+        """A ``(dim, dim)`` transform after which near means well correlated.
+
+        Parameters
+        ----------
+        dim
+            2 or 3.
+        """
         if self.sill == self.nugget:
             return np.eye(dim)
         # Short ranges dominate gamma near the origin, in proportion to sill / range.

@@ -66,6 +66,12 @@ class PartialVariogram:
             raise InputError("azimuth does nothing without an `anisotropy` above 1. State that.")
 
     def bounds(self, name: str) -> tuple[float, float] | None:
-        """The least and the most that "horizontal", "vertical" or "nugget" may be, if stated."""
+        """The least and the most that a range or the nugget may be, or None if it is not stated.
+
+        Parameters
+        ----------
+        name
+            "horizontal", "vertical" or "nugget".
+        """
         value: float | tuple[float, float] | None = getattr(self, name)
         return (value, value) if isinstance(value, float) else value

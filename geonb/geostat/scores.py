@@ -19,7 +19,17 @@ _NEIGHBORS = 24
 def fit_distribution(
     kind: str, values: ArrayLike, weights: ArrayLike | None = None
 ) -> Distribution:
-    """The distribution of this ``kind`` that fits the weighted data. NaN is left out."""
+    """The distribution of this ``kind`` that fits the weighted data. NaN is left out.
+
+    Parameters
+    ----------
+    kind
+        "normal", "lognormal", "log10normal", "beta" or "empirical".
+    values : (n,)
+        The data, in the property's unit. NaN is left out.
+    weights : (n,)
+        Such as `decluster` gives; by default equal.
+    """
     check_choice("kind", kind, DISTRIBUTIONS)
     return DISTRIBUTIONS[kind].fit(values, weights)
 
@@ -31,6 +41,17 @@ def normal_scores(
 
     See `distribution_scores` for ties.
 
+    Parameters
+    ----------
+    values : (n,)
+        The data, in the property's unit. NaN is left out.
+    weights : (n,)
+        Such as `decluster` gives; by default equal.
+    points : (n, dim)
+        Where the data lie, which tells tied values apart.
+
+    Examples
+    --------
     >>> normal_scores([30, 10, 20, 50, 40]).round(2)[[0, 2, 4]].tolist()
     [0.0, -0.52, 0.52]
     """
@@ -45,6 +66,15 @@ def distribution_scores(
     Data tied at an atom may have any score within its step. With ``points`` they fill the step,
     in the order of their local averages (despiking), so that the variance is kept and no nugget
     is added. Without points nothing tells them apart, and they share the middle of the step.
+
+    Parameters
+    ----------
+    distribution
+        It must allow every value.
+    values : (n,)
+        The data, in the property's unit. NaN is left out.
+    points : (n, dim)
+        Where the data lie, which tells tied values apart.
     """
     values = as_floats(values, "values")
     points = None if points is None else as_points(points)

@@ -30,8 +30,19 @@ def read_training_image(
     """Facies codes as ``(nx, ny)``, or ``(nx, ny, nz)`` with several layers; NaN where missing.
 
     GSLIB text runs x fastest and gives its size in the title, as ``nx ny nz`` or ``(nx x ny x
-    nz)``, or after the number of columns; ``shape`` overrules that, and ``column`` chooses among
-    several. Anything else is a matrix, as text or xlsx, that looks like the map: north is up.
+    nz)``, or after the number of columns. Anything else is a matrix, as text or xlsx, that looks
+    like the map: north is up.
+
+    Parameters
+    ----------
+    path
+        The file.
+    missing
+        The numbers and words that stand for no value.
+    column
+        The name of the column to take, where GSLIB text has several.
+    shape
+        ``(nx, ny)`` or ``(nx, ny, nz)``, which overrules what GSLIB text says.
     """
     path = Path(path)
     signature = read_bytes(path, 4)

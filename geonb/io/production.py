@@ -45,14 +45,24 @@ def read_production(
 ) -> Observations:
     """Observations in SI and in order of time, from columns time, well, quantity, value and error.
 
-    ``units`` maps ``"time"``, ``"pressure"``, ``"rate"`` or any one quantity to a unit, as a name
-    (``"stb/day"``) or a size (``units.psi``). It is not needed where the table says so itself, as
-    in ``time (days)``, ``BHP [psi]`` or a ``unit`` column. Water cut and saturation are fractions
-    unless said otherwise. With ``start``, times are dates such as 2024-03-31.
-
-    An empty value is a gap. ``errors`` gives each quantity a standard deviation, in the unit of its
-    values, for rows without one. ``columns`` renames, as in ``{"time": "date"}``. For other options
-    of `read_table`, pass its result as ``path``.
+    Parameters
+    ----------
+    path
+        A file that `read_table` reads or, for its other options, its result. An empty value is a
+        gap.
+    units
+        Maps "time", "pressure", "rate" or any one quantity to a unit, as a name (``"stb/day"``) or
+        a size (``units.psi``). It is not needed where the table says so itself, as in ``time
+        (days)``, ``BHP [psi]`` or a ``unit`` column. Water cut and saturation are fractions unless
+        said otherwise.
+    missing
+        The numbers and words that stand for no value.
+    errors
+        A standard deviation for each quantity, in the unit of its values, for rows without one.
+    columns
+        The table's own names for columns, as in ``{"time": "date"}``.
+    start
+        The date of time zero. With it, times are dates such as 2024-03-31.
     """
     given = dict(units or {})
     for key in given:

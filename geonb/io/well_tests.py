@@ -39,14 +39,31 @@ def read_well_test(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Transient:
-    """Read a drawdown, or with a ``producing_time`` a build-up, from any table `read_table` reads.
+    """Read a drawdown or a build-up from any table that `read_table` reads.
 
-    A unit is a constant such as ``units.hour`` or a name such as ``"psi"``, and can be left out
-    when the header states it. Heads stay in metres, and the result knows that it holds them.
-    The other numbers are SI.
-    ``start`` is the time on the file's clock at which the rate changed. ``initial`` is the pressure
-    then: by default the last reading up to ``start``, and 0 for a file that holds changes.
-    ``time`` and ``pressure`` pick columns by name, or by number from 1.
+    Heads stay in metres, and the result knows that it holds them.
+
+    Parameters
+    ----------
+    path
+        A file that `read_table` reads or, for its other options, its result. An empty value is a
+        gap.
+    time_unit, pressure_unit
+        Each a constant such as ``units.hour`` or a name such as ``"psi"``. It can be left out when
+        the header states it.
+    initial
+        The pressure in Pa, or the head in m, at ``start``. By default it is the last reading up to
+        then. Give 0 for a file that holds changes.
+    start
+        When the rate changed, in s on the file's clock.
+    producing_time
+        For a build-up, how long the well flowed before, in s.
+    time, pressure
+        The columns, by name or by number from 1.
+    missing
+        The numbers and words that stand for no value.
+    header, separator, decimal, encoding, sheet
+        As `read_table` takes them.
     """
     for name, value in (("start", start), ("initial", 0 if initial is None else initial)):
         if not isinstance(value, Real) or not math.isfinite(value):

@@ -32,11 +32,19 @@ Zone = tuple[Rock, Averager, Field]
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """ln K of the property ``name``, with a row of ``table`` for each cell and axis.
+    """A sample of a run's cells beside flow through much finer voxels. `Run.audit` makes one.
 
-    ``direct`` is the run's value, by its ``average``. ``flow`` is that of the cell filled with
-    ``voxels`` of the same field, and ``centre`` what the field has at the cell's centre. Large
-    cells are sampled more often, so each row has a ``weight``: the cells that it stands for.
+    Parameters
+    ----------
+    name
+        The property.
+    table
+        ln K, with a row for each cell and axis. ``direct`` is the run's value, ``flow`` that of the
+        cell filled with ``voxels`` of the same field, and ``centre`` what the field has at the
+        cell's centre. Large cells are sampled more often, so each row has a ``weight``: the cells
+        that it stands for.
+    average
+        The property's, by which the run got its value.
     """
 
     name: str
@@ -50,6 +58,13 @@ class Audit:
         marks classes whose root-mean-square difference exceeds 0.3. ``over_2`` and ``over_10`` are
         the shares of the grid's cells that are off by over so many times, along either axis if
         horizontal; ``volume_over_2`` and ``volume_over_10`` are the shares of its volume.
+
+        Parameters
+        ----------
+        by_size
+            False puts all cells in one class.
+        method
+            The values to judge: "direct" for the run's, or "centre".
         """
         table = self.table.assign(size=self.table["size"] if by_size else 0)
         rows = []

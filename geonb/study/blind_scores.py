@@ -21,8 +21,13 @@ _INTERVALS = np.arange(1, 10) / 10
 class Validation:
     """The result of `Simulation.validate`.
 
-    ``samples`` has a row for each blind sample and variable, with what was ``observed``, and the
-    ``predicted`` median or likeliest facies. ``warnings`` say what limits the test.
+    Parameters
+    ----------
+    samples
+        A row for each blind sample and variable, with what was ``observed``, and the ``predicted``
+        median or likeliest facies.
+    warnings
+        What limits the test.
     """
 
     samples: pd.DataFrame
@@ -80,7 +85,15 @@ class Validation:
         return "\n".join(lines)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
-        """Write the samples and the wells as tables, and validation.json, which `load` reads."""
+        """Write the samples and the wells as tables, and validation.json, which `load` reads.
+
+        Parameters
+        ----------
+        folder
+            Where to write.
+        overwrite
+            Whether to replace what is there already.
+        """
         whole, samples, wells = paths = [Path(folder) / name for name in FILES]
         for path in paths:
             refuse_existing(path, overwrite)
@@ -97,7 +110,13 @@ class Validation:
 
     @classmethod
     def load(cls, folder: str | Path) -> "Validation":
-        """From the ``folder`` that `save` or ``geonb validate`` wrote."""
+        """Read what `save` or ``geonb validate`` wrote.
+
+        Parameters
+        ----------
+        folder
+            The one that holds validation.json.
+        """
         path = Path(folder) / FILES[0]
         try:
             keys = json.loads(path.read_bytes())

@@ -104,7 +104,15 @@ def _horizons(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def write_demo(folder: str | Path, overwrite: bool = False) -> Path:
-    """Write the synthetic wells, surfaces and study file, and return the study file's path."""
+    """Write the synthetic wells, surfaces and study file, and return the study file's path.
+
+    Parameters
+    ----------
+    folder
+        Where to write.
+    overwrite
+        Whether to replace what is there already.
+    """
     wells, surfaces = (table.to_csv(index=False, lineterminator="\n") for table in demo_tables())
     texts = {"synthetic_wells.csv": wells, "synthetic_surfaces.csv": surfaces, "study.toml": _STUDY}
     files = {Path(folder, name): text.encode() for name, text in texts.items()}

@@ -37,7 +37,13 @@ STORE = "ensemble.zarr"
 
 
 class Run:
-    """A finished run, from its store alone. Open one with `open_run`."""
+    """A finished run, from its store alone. Open one with `open_run`.
+
+    Parameters
+    ----------
+    store
+        The path of the store, such as ``out/ensemble.zarr``.
+    """
 
     def __init__(self, store: Path) -> None:
         self.store = store
@@ -75,7 +81,13 @@ class Run:
         return inputs.unpack_draws(self._inputs, self.ensemble.sizes["realization"])
 
     def volumes(self, porosity: str | None = None) -> pd.DataFrame:
-        """P10, P50 and P90 of pore volume, facies shares and means, by zone. See `volumes`."""
+        """P10, P50 and P90 of pore volume, facies shares and means, by zone. See `volumes`.
+
+        Parameters
+        ----------
+        porosity
+            The property that gives the pore volume. By default the one named like porosity or phi.
+        """
         return volumes(self.ensemble, porosity, self.study.facies and self.study.facies.names)
 
     @property
@@ -83,7 +95,13 @@ class Run:
         return list(self.ensemble.attrs.get("warnings", []))
 
     def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
-        """The active cells' sizes and stretch, as a property's calibration takes them."""
+        """The active cells' sizes and stretch, as a property's calibration takes them.
+
+        Parameters
+        ----------
+        name
+            A calibrated property; with zones, such as "permeability in upper".
+        """
         check_choice("A calibrated property", name, self.calibrations)
         fabric, frames = self.calibrations[name].fabric, Zoning.of(self.study).frames
         (frame, *_) = (each for each in frames if name in map(each.titled, self.study.properties))
@@ -103,7 +121,19 @@ class Run:
     def audit(
         self, cells: int = 96, number: int = 0, name: str | None = None, voxels: int | None = None
     ) -> Audit:
-        """See `Simulation.audit`."""
+        """Check a "calibrated" or "flow" property against flow, as `Simulation.audit` does.
+
+        Parameters
+        ----------
+        cells
+            How many to check, from all zones.
+        number
+            The realization, from 0.
+        name
+            The property; by default the first that has a value along each axis.
+        voxels
+            The most in a cell of the reference; by default as in `Simulation.audit`.
+        """
         return self.simulation.audit(cells, number, name, voxels)
 
     def __repr__(self) -> str:
@@ -114,7 +144,13 @@ class Run:
 
 
 def open_run(path: str | Path) -> Run:
-    """The run in a folder that `geonb run` wrote, or in a store that `simulate` did."""
+    """The run in a folder that `geonb run` wrote, or in a store that `simulate` did.
+
+    Parameters
+    ----------
+    path
+        The folder, or the store.
+    """
     path = Path(path).expanduser().resolve()
     is_store = any(each.exists() for each in (path / ".zgroup", partial_path(path)))
     is_store |= (path / INPUTS / "grid").is_dir()  # copied without its hidden files

@@ -36,9 +36,18 @@ def simulate(
 ) -> xr.Dataset:
     """The study's ensemble, over ``(realization, cell)``.
 
-    With a ``store``, such as "ensemble.zarr", each realization is written as it finishes and the
-    result loads lazily; a run that was cut short resumes. An ``executor`` takes the calibration's
-    experiments and the realizations, and changes no number.
+    Parameters
+    ----------
+    study
+        A `Study`, or a `Simulation` that has fitted one already.
+    store
+        A path such as "ensemble.zarr". Each realization is then written as it finishes, the result
+        loads lazily, and a run that was cut short resumes. By default all stays in memory.
+    executor
+        Takes the calibration's experiments and the realizations, such as a process pool or Dask's.
+        It changes no number.
+    overwrite
+        Whether to replace a store that is there already.
     """
     if store is not None:
         store = Path(store).expanduser().resolve()

@@ -45,9 +45,15 @@ from geonb.upscaling.campaign import calibrate
 class Simulation:
     """The steps of `simulate`, one at a time.
 
-    Making one checks the samples and fits what the study leaves out; ``study`` is the result. The
-    long work waits until it is needed. ``calibrations`` from an earlier run, by property, are used
-    as they are.
+    Making one checks the samples and fits what the study leaves out; its attribute ``study`` is the
+    result. The long work waits until it is needed.
+
+    Parameters
+    ----------
+    study
+        What to simulate.
+    calibrations
+        From an earlier run, by property. They are used as they are.
     """
 
     def __init__(self, study: Study, calibrations: Mapping[str, Calibration] | None = None) -> None:
@@ -84,7 +90,13 @@ class Simulation:
         self.adopt(calibrations or {})
 
     def adopt(self, calibrations: Mapping[str, Calibration]) -> None:
-        """Use these ``calibrations`` from now on."""
+        """Use these ``calibrations`` from now on.
+
+        Parameters
+        ----------
+        calibrations
+            From an earlier run, by property. They are used as they are.
+        """
         for title, each in calibrations.items():
             check_choice("A calibrated property", title, self._calibrated)
             codes = self._calibrated[title][0].codes
@@ -96,7 +108,10 @@ class Simulation:
     def calibrate(self, executor: Executor | None = None) -> dict[str, Calibration]:
         """Each calibrated property's exponents, from the cache on disk if they are there.
 
-        An ``executor`` takes the experiments.
+        Parameters
+        ----------
+        executor
+            Takes the experiments, such as a process pool or Dask's.
         """
         for title, (rock, name) in self._calibrated.items():
             if title not in self._calibrations:
@@ -130,7 +145,13 @@ class Simulation:
         return SimpleNamespace(grid=grid, table=table, rows=rows, mean=rock.shares)
 
     def boxes(self, name: str) -> tuple[FloatArray, FloatArray]:
-        """The active cells' sizes and stretch, as the calibration of ``name`` takes them."""
+        """The active cells' sizes and stretch, as the calibration of ``name`` takes them.
+
+        Parameters
+        ----------
+        name
+            A calibrated property; with zones, such as "permeability in upper".
+        """
         check_choice("A calibrated property", name, self._calibrated)
         fabric = fabric_of(*self._calibrated[name])
         return self._calibrated[name][0].frame.boxes(fabric.azimuth, fabric.dip)
@@ -173,7 +194,13 @@ class Simulation:
         return as_cells(self.model, zones)
 
     def realization(self, number: int) -> xr.Dataset:
-        """The cells' values in one realization, which depends on the study and ``number`` alone."""
+        """The cells' values in one realization, which depends on the study and ``number`` alone.
+
+        Parameters
+        ----------
+        number
+            The realization, from 0.
+        """
         if number == 0:
             self.check_voxels()
         return self._cells(self._fields(number))
@@ -233,11 +260,19 @@ class Simulation:
         return validate(Simulation, self._asked, self.samples, folds, realizations, executor)
 
     def at(self, points: ArrayLike, number: int = 0, nugget: bool = True) -> pd.DataFrame:
-        """The facies and properties at ``(n, dim)`` ``points`` in realization ``number``.
+        """The facies and properties at some points in one realization, with a row for each.
 
-        They have the support of a sample, and equal the wells' there. Without ``nugget`` it is
-        averaged out, as in the cells: that is what a fine grid's voxels should hold. A study
-        with zones adds the code of each point's.
+        They have the support of a sample, and equal the wells' there. A study with zones adds the
+        code of each point's.
+
+        Parameters
+        ----------
+        points : (n, dim)
+            In the grid's coordinates, with z up.
+        number
+            The realization, from 0.
+        nugget
+            False averages it out, as in the cells: that is what a fine grid's voxels should hold.
         """
         points = as_points(points, dim=self.model.grid.dim)
         fields, zoning = self._fields(number), self.model.zoning

@@ -22,10 +22,25 @@ _BATCH = 32  # blocks cut from one realization
 class CalibrationSettings:
     """How the exponents are calibrated: the ``[calibration]`` table of a study.
 
-    ``experiments`` is the most cell sizes tried, and ``blocks`` the least blocks of each size:
-    there are up to four times as many when the sizes are few, and three times as many with facies.
-    A block has ``resolution`` voxels to the shortest range, but ``voxels`` at most. ``correction``
-    maps quantiles where the power law misses ln K by more than 0.6.
+    Parameters
+    ----------
+    boundary
+        The conditions on a block's sides, as in `upscale`: "confined", "linear" or "periodic".
+    face_mean
+        How two voxels combine on the face between them: "harmonic", "geometric" or "arithmetic".
+    experiments
+        The most cell sizes tried.
+    blocks
+        The least blocks of each size. There are up to four times as many when the sizes are few,
+        and three times as many with facies.
+    resolution
+        The voxels to the shortest range.
+    voxels
+        The most in a block.
+    correction
+        Whether to map quantiles where the power law misses ln K by more than 0.6.
+    seed
+        A whole number from 0 up, which fixes the blocks' rock.
     """
 
     boundary: str = "confined"

@@ -13,6 +13,16 @@ from geonb.errors import InputError, check_count
 def wiener_bounds(k: ArrayLike, dim: int = 3) -> tuple[FloatArray, FloatArray]:
     """The harmonic and arithmetic mean of each block, which bound any direction (eq. 2.5).
 
+    Parameters
+    ----------
+    k : (..., nx, ny, nz) or (..., nx, ny)
+        The positive permeability of equal voxels, in any unit, which the result keeps. Leading axes
+        count blocks.
+    dim
+        2 or 3.
+
+    Examples
+    --------
     >>> [float(bound) for bound in wiener_bounds([[1, 1], [4, 4]], dim=2)]
     [1.6, 2.5]
     """
@@ -25,6 +35,14 @@ def cardwell_parsons_bounds(k: ArrayLike, dim: int = 3) -> tuple[FloatArray, Flo
 
     The lower one seals the rows along the flow from each other. The upper one levels the pressure
     in each slice across it.
+
+    Parameters
+    ----------
+    k : (..., nx, ny, nz) or (..., nx, ny)
+        The positive permeability of equal voxels, in any unit, which the result keeps. Leading axes
+        count blocks.
+    dim
+        2 or 3.
     """
     blocks = _blocks(k, dim)
     lower = [_in_series(blocks, dim, axis, ()) for axis in range(-dim, 0)]
@@ -37,6 +55,14 @@ def lemouzy_estimate(k: ArrayLike, dim: int = 3) -> FloatArray:
 
     In 2-D this is Le Loc'h's estimator (eq. 2.11). In 3-D it is Lemouzy's (eq. 2.12), which adds
     the two means that level the pressure along only one of the axes across the flow.
+
+    Parameters
+    ----------
+    k : (..., nx, ny, nz) or (..., nx, ny)
+        The positive permeability of equal voxels, in any unit, which the result keeps. Leading axes
+        count blocks.
+    dim
+        2 or 3.
     """
     blocks = _blocks(k, dim)
     lower, upper = cardwell_parsons_bounds(blocks, dim)
@@ -55,6 +81,14 @@ def matheron_estimate(k: ArrayLike, dim: int = 3) -> FloatArray:
 
     The weights of eq. 2.10 are exponents here: only so is the estimate the geometric mean of a 2-D
     lognormal medium, as it must be.
+
+    Parameters
+    ----------
+    k : (..., nx, ny, nz) or (..., nx, ny)
+        The positive permeability of equal voxels, in any unit, which the result keeps. Leading axes
+        count blocks.
+    dim
+        2 or 3.
     """
     harmonic, arithmetic = wiener_bounds(k, dim)
     return np.asarray(arithmetic ** (1 - 1 / dim) * harmonic ** (1 / dim))
@@ -63,7 +97,17 @@ def matheron_estimate(k: ArrayLike, dim: int = 3) -> FloatArray:
 def hashin_shtrikman_bounds(
     k0: ArrayLike, k1: ArrayLike, fraction: ArrayLike, dim: int = 3
 ) -> tuple[FloatArray, FloatArray]:
-    """Bounds for a large isotropic mix of ``k0`` with a ``fraction`` of ``k1`` (eqs. 2.7, 2.8)."""
+    """Bounds for a large isotropic mix of ``k0`` with a ``fraction`` of ``k1`` (eqs. 2.7, 2.8).
+
+    Parameters
+    ----------
+    k0, k1 : (...)
+        The two rocks' permeabilities, in any one unit, which the result keeps.
+    fraction : (...)
+        The share of ``k1``, from 0 to 1.
+    dim
+        2 or 3.
+    """
     check_count("dim", dim, 2, 3)
     first, second, share = _binary(k0, k1, fraction)
 
@@ -81,6 +125,15 @@ def matheron_bound(k0: ArrayLike, k1: ArrayLike, fraction: ArrayLike) -> FloatAr
     It is a lower bound where the more permeable rock fills over half of the area, an upper one
     where it fills less, and exact between.
 
+    Parameters
+    ----------
+    k0, k1 : (...)
+        The two rocks' permeabilities, in any one unit, which the result keeps.
+    fraction : (...)
+        The share of ``k1``, from 0 to 1.
+
+    Examples
+    --------
     >>> matheron_bound(1, 100, [0, 0.5, 1]).round(6).tolist()
     [1.0, 10.0, 100.0]
     """
@@ -95,10 +148,17 @@ def analytical_exponents(
 ) -> tuple[FloatArray, FloatArray]:
     """The power-averaging exponents ω_H and ω_V of a large block (eqs. 2.17 to 2.19).
 
-    ``range_ratio`` is the horizontal range over the vertical, and ``permeability_ratio`` the
-    vertical permeability over the horizontal at a point. ``ergodicity`` is the product of
-    Massonnat's two factors, for a block that is not large against the ranges.
+    Parameters
+    ----------
+    range_ratio : (...)
+        The horizontal range over the vertical.
+    permeability_ratio : (...)
+        The vertical permeability over the horizontal, at a point.
+    ergodicity : (...)
+        The product of Massonnat's two factors, for a block that is not large against the ranges.
 
+    Examples
+    --------
     >>> np.round(analytical_exponents([1, 1e9]), 3).tolist()
     [[0.333, 1.0], [0.333, -1.0]]
     """

@@ -32,6 +32,19 @@ class Calibration:
 
     Sizes and exponents run along the ``fabric``'s (major, minor, vertical) axes, which are
     (x, y, z) unless the variogram is rotated. Proportions follow ``codes``.
+
+    Parameters
+    ----------
+    experiments
+        The blocks of each size that was tried.
+    surface
+        Interpolates their exponents over size and proportions.
+    fabric
+        The medium's axes and ranges.
+    codes
+        The facies codes, or none.
+    settings
+        Those that the experiments were made with.
     """
 
     experiments: tuple[Experiment, ...]
@@ -45,15 +58,31 @@ class Calibration:
     ) -> FloatArray:
         """ω along each axis for ``(..., dim)`` box sizes. Beyond the calibrated sizes it is held.
 
-        ``proportions`` are ``(..., facies)``. ``stretch`` is a box's thickness over its thickness
-        in the stratigraphic coordinate.
+        Parameters
+        ----------
+        sizes : (..., dim)
+            Along (major, minor, vertical), in the grid's unit.
+        proportions : (..., facies)
+            Shares from 0 to 1, in the order of ``codes``. None for a medium without facies.
+        stretch : number or (...)
+            A box's thickness over its thickness in the stratigraphic coordinate.
         """
         return self.look_up(sizes, proportions, stretch)[0]
 
     def look_up(
         self, sizes: ArrayLike, proportions: ArrayLike | None, stretch: ArrayLike
     ) -> tuple[FloatArray, IntArray]:
-        """As `exponents`, with each box's nearest site of the surface, which `average` takes."""
+        """As `exponents`, with each box's nearest site of the surface, which `average` takes.
+
+        Parameters
+        ----------
+        sizes : (..., dim)
+            Along (major, minor, vertical), in the grid's unit.
+        proportions : (..., facies)
+            Shares from 0 to 1, in the order of ``codes``. None for a medium without facies.
+        stretch : number or (...)
+            A box's thickness over its thickness in the stratigraphic coordinate.
+        """
         boxes, dim = as_floats(sizes, "sizes"), len(self.fabric.shortest)
         if boxes.shape[-1:] != (dim,) or not (boxes > 0).all():
             raise InputError(f"sizes must be positive, with shape (..., {dim}).")
@@ -103,6 +132,17 @@ class Calibration:
 
         Where the power law fits badly, the nearest experiment maps the power means onto the flow's
         quantiles (Mourlanette 2020, section 9.2.2). No value leaves its cell's Wiener bounds.
+
+        Parameters
+        ----------
+        logs : (points,)
+            ln k, cell after cell.
+        offsets : (cells + 1,)
+            Where each cell's points start, and where the last end.
+        omega : (cells, dim)
+            The exponents.
+        nearest : (cells,)
+            Each cell's nearest site of the surface.
         """
         if not self.settings.correction or not self._quantile_maps[1].any():
             return log_power_means(logs, offsets, omega)
@@ -147,6 +187,13 @@ class Calibration:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Calibration":
+        """The calibration that `to_arrays` took apart.
+
+        Parameters
+        ----------
+        arrays
+            All that `to_arrays` gave, by name.
+        """
         notes = json.loads(arrays["notes"].tobytes())
         if notes["format_version"] > FORMAT_VERSION:
             raise InputError(f"Format {notes['format_version']} needs a newer geonb. Upgrade it.")
@@ -165,10 +212,25 @@ class Calibration:
         )
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
-        """Write an ``.npz`` file of plain arrays."""
+        """Write an ``.npz`` file of plain arrays.
+
+        Parameters
+        ----------
+        path
+            The ``.npz`` file.
+        overwrite
+            Whether to replace a store that is there already.
+        """
         save_arrays(Path(path), self.to_arrays(), overwrite)
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        path
+            The ``.npz`` file.
+        """
         with saved_arrays(Path(path), "a readable calibration") as arrays:
             return cls.from_arrays(arrays)

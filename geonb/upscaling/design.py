@@ -11,6 +11,17 @@ def wsp_design(candidates: FloatArray, count: int, least_distance: float = 0.0) 
     The algorithm of Wootton, Sergent and Phan-Tan-Luu (Mourlanette 2020, section 4.2.1), with the
     smallest exclusion distance that leaves no more than ``count``.
 
+    Parameters
+    ----------
+    candidates : (n, d)
+        Points, scaled so that a step means as much along every axis.
+    count
+        The most to choose.
+    least_distance
+        Between two that are chosen, in the candidates' unit.
+
+    Examples
+    --------
     >>> np.sort(wsp_design(np.linspace(0, 1, 101)[:, None], 3)).tolist()
     [24, 50, 76]
     """

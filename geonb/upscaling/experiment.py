@@ -22,11 +22,20 @@ _PURE_GROUP = 4
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Blocks of one ``size``, along the (major, minor, vertical) axes.
+    """Blocks of one size, each with its permeability from flow and its power means.
 
-    ``flow`` is each block's ln K along each axis, ``curves`` its ln power mean at the exponents
-    `KNOTS`, and ``shares`` its facies proportions. ``stretch`` is the blocks' thickness over their
-    thickness in the stratigraphic coordinate.
+    Parameters
+    ----------
+    size : (dim,)
+        Along the (major, minor, vertical) axes, in the grid's unit.
+    stretch
+        The blocks' thickness over their thickness in the stratigraphic coordinate.
+    flow : (blocks, dim)
+        ln K along each axis.
+    curves : (blocks, knots)
+        The ln power mean at the exponents `KNOTS`.
+    shares : (blocks, facies)
+        The facies' proportions.
     """
 
     size: FloatArray
@@ -45,6 +54,21 @@ class Experiment:
     ) -> "Experiment":
         """Upscale ``(..., nx, ny, nz)`` blocks of voxels, as `upscale` takes them.
 
+        Parameters
+        ----------
+        k : (..., nx, ny, nz) or (..., nx, ny)
+            The positive permeability of equal voxels, in any unit, which the result keeps. Leading
+            axes count blocks.
+        spacing : (dim,)
+            A voxel's size along each axis.
+        boundary
+            The conditions on a block's sides, as in `upscale`: "confined", "linear" or "periodic".
+        face_mean
+            How two voxels combine on the face between them: "harmonic", "geometric" or
+            "arithmetic".
+
+        Examples
+        --------
         >>> layers = np.broadcast_to([0.1, 10.0], (3, 3, 2))
         >>> Experiment.on_blocks(layers, spacing=(1, 1, 1)).omega.tolist()
         [1.0, 1.0, -1.0]
@@ -58,11 +82,23 @@ class Experiment:
         return cls(size, 1.0, flow, curves, np.ones((len(flow), 1)))
 
     def power(self, omega: ArrayLike) -> FloatArray:
-        """Each block's ln power mean at each exponent: ``(blocks, *omega.shape)``."""
+        """Each block's ln power mean at each exponent: ``(blocks, *omega.shape)``.
+
+        Parameters
+        ----------
+        omega : (...)
+            Exponents from -1 to 1.
+        """
         return np.asarray(np.inner(self.curves, _BASIS(omega)))
 
     def errors(self, omega: ArrayLike = TRIALS) -> FloatArray:
-        """Root-mean-square error of ln K at each of ``n`` exponents, ``(n, dim)``."""
+        """Root-mean-square error of ln K at each of ``n`` exponents, ``(n, dim)``.
+
+        Parameters
+        ----------
+        omega : (n,)
+            Exponents from -1 to 1.
+        """
         misfit = self.power(np.atleast_1d(omega))[:, :, None] - self.flow[:, None]
         return np.asarray(np.sqrt(np.mean(misfit**2, axis=0)))
 

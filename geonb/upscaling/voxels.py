@@ -19,7 +19,12 @@ from geonb.upscaling.experiment import Experiment
 class Voxels:
     """Equal boxes from the origin, in 2-D or 3-D. Arrays on them have this ``shape``, x first.
 
-    ``spacing`` is a box's length along each axis, in the unit of the variograms' ranges.
+    Parameters
+    ----------
+    shape : (dim,)
+        The number of boxes along each axis.
+    spacing : (dim,)
+        A box's length along each axis, in the unit of the variograms' ranges.
     """
 
     shape: tuple[int, ...]
@@ -40,7 +45,15 @@ class Voxels:
         return np.ascontiguousarray(steps * self.spacing)
 
     def scores(self, variogram: Variogram, seed: Seed) -> FloatArray:
-        """A Gaussian field at the voxels' centres."""
+        """A Gaussian field at the voxels' centres.
+
+        Parameters
+        ----------
+        variogram
+            The field's, whose sill is its variance.
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        """
         first = np.divide(self.spacing, 2)
         return GaussianField(variogram, seed).on_lattice(self.shape, self.spacing, first)
 
@@ -50,6 +63,15 @@ class Voxels:
         """Which voxels lie in channels that meander along x, added until they fill ``share``.
 
         Each has a flat top and a parabolic bed. It swings by about its width, once in ten widths.
+
+        Parameters
+        ----------
+        share
+            Of the voxels, from 0 to below 1.
+        seed
+            A whole number from 0 up. The same seed gives the same result.
+        width, depth
+            A channel's, in the unit of the spacing.
         """
         if len(self.shape) != 3 or not 0 <= share < 1:
             raise InputError("Channels need 3-D voxels, and a share from 0 to below 1.")
@@ -76,6 +98,15 @@ class Voxels:
     def blocks(self, values: ArrayLike, size: ArrayLike) -> FloatArray:
         """``(*blocks, *voxels)``: the whole blocks of a ``size``, in the unit of the spacing.
 
+        Parameters
+        ----------
+        values : (nx, ny, nz) or (nx, ny)
+            One for each voxel.
+        size : (dim,)
+            A block's length along each axis, which must be a whole number of voxels.
+
+        Examples
+        --------
         >>> Voxels((6, 5), (10, 10)).blocks(np.ones((6, 5)), size=(20, 50)).shape
         (3, 1, 2, 5)
         """
@@ -98,5 +129,18 @@ class Voxels:
     def experiment(
         self, k: ArrayLike, size: ArrayLike, boundary: str = "confined", face_mean: str = "harmonic"
     ) -> Experiment:
-        """Upscale every block of a ``size``."""
+        """Upscale every block of a ``size``.
+
+        Parameters
+        ----------
+        k : (nx, ny, nz) or (nx, ny)
+            Each voxel's positive permeability, in any unit.
+        size : (dim,)
+            A block's length along each axis, which must be a whole number of voxels.
+        boundary
+            The conditions on a block's sides, as in `upscale`: "confined", "linear" or "periodic".
+        face_mean
+            How two voxels combine on the face between them: "harmonic", "geometric" or
+            "arithmetic".
+        """
         return Experiment.on_blocks(self.blocks(k, size), self.spacing, boundary, face_mean)

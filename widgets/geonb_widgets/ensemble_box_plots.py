@@ -29,7 +29,19 @@ _MOST_OPTIONS = 500
 
 @dataclass(frozen=True)
 class BoxView:
-    """What is shown: boxes ``by`` a dimension or group, ``at`` a position in each dimension."""
+    """What an `EnsembleBoxPlots` shows. Change one with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    by
+        The dimension or group along the horizontal axis.
+    at
+        The position shown in each dimension, from 0.
+    mode
+        "boxes", "fan" or "members".
+    member
+        The one that is marked, from 0.
+    """
 
     by: str
     at: Mapping[str, int] = field(default_factory=dict)
@@ -40,11 +52,34 @@ class BoxView:
 class EnsembleBoxPlots(Widget):
     """One ensemble, or several by name such as a prior and a posterior. ``value`` is a `BoxView`.
 
-    An ensemble is an xarray object with a dimension "realization" or "member", or an array
-    ``(member, x)`` or ``(member, panel, x)`` labelled by ``x`` and ``panels``. ``observed`` and
-    ``errors`` lack the member axis. ``groups`` labels the items of the first other axis; so does
-    any coordinate of words or whole numbers.
+    Parameters
+    ----------
+    ensembles
+        One, or several by name. Each is an xarray object with a dimension "realization" or
+        "member", or an array ``(member, x)`` or ``(member, panel, x)``.
+    x : (x,)
+        Numbers or names for an array's last axis.
+    observed
+        Measured values, shaped as an ensemble without its member axis, and in its unit.
+    errors
+        Their standard deviations: one number, or one for each.
+    panels : (panel,)
+        Names for an array's middle axis.
+    groups
+        A label for each item of the first axis besides the members'. Any coordinate of words or
+        whole numbers groups them too.
+    by
+        The dimension or group to begin with along the horizontal axis; by default time, or else the
+        last.
+    x_label, y_label
+        The axes' labels, with their units.
+    log
+        Whether the vertical axis is logarithmic.
+    mode
+        "boxes", "fan" or "members".
 
+    Examples
+    --------
     >>> plots = EnsembleBoxPlots([[1.0, 5.0], [3.0, 7.0]], observed=[2.0, 9.0], errors=0.5)
     >>> plots.coverage
     {'Ensemble': 0.5}

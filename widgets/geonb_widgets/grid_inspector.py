@@ -33,13 +33,25 @@ _ONE = "One realization"
 
 
 class GridInspector(Widget):
-    """Orbit a grid, colour it, cut it open and click its cells.
+    """Orbit a grid, colour it, cut it open and click its cells. ``value`` is a `GridView`.
 
-    ``grid`` may be a `Run`, which brings its ensemble and wells. ``ensemble`` lies over
-    (realization, cell), and may be a lazy store or arrays by name. ``wells`` is a table with
-    columns well, x, y and z, or points by name. ``names`` are those of the facies codes, and
-    ``length`` is the unit of the coordinates. ``value`` is a `GridView`.
+    Parameters
+    ----------
+    grid
+        A grid, or a `Run`, which brings its ensemble and wells. Without one an example is shown.
+    ensemble
+        Over (realization, cell): a dataset, which may be a lazy store, or arrays by name.
+    wells
+        A table with columns well, x, y and z, or points by name, in the grid's coordinates.
+    variable
+        The one to show first.
+    names
+        The facies' names, by code.
+    length
+        The name of the unit of length, for the labels.
 
+    Examples
+    --------
     >>> inspector = GridInspector(Grid.cartesian((4, 3, 2), 10), {"porosity": np.arange(24) / 100})
     >>> inspector.value = replace(inspector.value, cut=Cut(layers=(1, 1), values=(0.2, 1)))
     >>> np.flatnonzero(inspector.shown).tolist()

@@ -29,8 +29,16 @@ _NOTHING = "(nothing)"
 class OmegaView:
     """What an `OmegaExplorer` shows. Change one with `dataclasses.replace`.
 
-    ``calibration`` and ``compared`` are names, ``experiment`` is a position among the experiments
-    of the first, and ``proportions`` follow its facies codes.
+    Parameters
+    ----------
+    calibration
+        The name of the one that is shown.
+    experiment
+        A position among its experiments, from 0.
+    proportions : (facies,)
+        Shares in the order of its facies codes.
+    compared
+        The name of another calibration to set beside it.
     """
 
     calibration: str
@@ -42,10 +50,21 @@ class OmegaView:
 class OmegaExplorer(Widget):
     """Maps of ω over cell sizes. Click an experiment to see how well a power mean fits it.
 
-    ``calibrations`` is one, or several by name to compare, or a `Run` or `Simulation`, which bring
-    their ``cells``: ``(n, dim)`` sizes to draw on top. ``unit`` is that of the permeability,
-    ``length`` that of the sizes, and ``names`` are those of the facies codes. ``value`` is an
-    `OmegaView`.
+    ``value`` is an `OmegaView`.
+
+    Parameters
+    ----------
+    calibrations
+        One, or several by name to compare, or a `Run` or `Simulation`, which bring their cells.
+        Without any an example is shown.
+    cells : (n, dim)
+        Sizes to draw on top, in the calibration's unit of length.
+    unit
+        The name of the permeability's unit, for the labels.
+    names
+        The facies' names, by code.
+    length
+        The name of the unit of length, for the labels.
     """
 
     value = typed(OmegaView)

@@ -28,10 +28,34 @@ _KNOBS = ("major range", "minor range", "azimuth")
 class ThresholdEditor(Widget):
     """Drag the lines of a `TruncationRule`, which is the ``value``.
 
-    ``variograms`` are those of the two fields; one serves both. The map has ``shape`` cells and,
-    without a ``spacing``, covers the ``wells``. The fields start conditioned to ``well_facies``;
-    data that an edit then violates are crossed. ``targets`` are proportions by facies code.
+    Parameters
+    ----------
+    rule
+        The one to begin with; by default one for the facies of ``targets`` and ``well_facies``.
+    variograms
+        Those of the two fields; one serves both.
+    shape
+        The map's cells, ``(nx, ny)``.
+    spacing : number or (2,)
+        Their size, in the ranges' unit. Without it the map covers the wells.
+    origin : (2,)
+        The map's lowest corner, in the same unit.
+    seed
+        A whole number from 0 up. The same seed gives the same result.
+    wells : (n, dim)
+        Where facies were observed.
+    well_facies : (n,)
+        Their codes. The fields start conditioned to them, and data that an edit then violates are
+        crossed.
+    targets
+        The proportions to aim for, by facies code.
+    names
+        The facies' names, by code.
+    unit
+        The name of the unit of length, for the labels.
 
+    Examples
+    --------
     >>> editor = ThresholdEditor(targets={1: 0.2, 2: 0.3, 3: 0.5})
     >>> editor.snap()
     >>> round(editor.value.proportions[1], 3)

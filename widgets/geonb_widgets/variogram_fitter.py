@@ -26,9 +26,22 @@ _AXES = ("Major range", "Minor range", "Vertical range")
 class VariogramFitter(Widget):
     """Fit a `Variogram`, which is the ``value``, to a ``column`` of a table.
 
-    ``x``, ``y`` and ``z`` name the coordinates, unless they have those names or easting, northing
-    and elevation. ``transform`` is "normal scores", as a study needs, "log10" or "none". Without a
-    ``model`` one is fitted at the start.
+    Parameters
+    ----------
+    table
+        Samples, one a row.
+    column
+        The one to fit; by default the last column of numbers.
+    x, y, z
+        The coordinates' columns, unless they have those names or easting, northing and elevation.
+    model
+        The one to begin with. Without it one is fitted.
+    transform
+        "normal scores", as a study needs, "log10" or "none".
+    unit
+        The name of the unit of length, for the labels.
+    seed
+        Fixes the realization that is drawn of the model.
     """
 
     value = typed(Variogram)

@@ -50,7 +50,15 @@ def locate_row(frame: pd.DataFrame, position: int) -> str:
 
 
 def numeric_column(frame: pd.DataFrame, name: str) -> FloatArray:
-    """A column as floats, NaN where missing. Text and undeclared sentinels are refused."""
+    """A column as floats, NaN where missing. Text and undeclared sentinels are refused.
+
+    Parameters
+    ----------
+    frame
+        A table, such as `read_table` gives.
+    name
+        The column's.
+    """
     column = _find_column(frame, name)
     if column.dtype.kind in "fiub":
         values: FloatArray = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
@@ -80,6 +88,13 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
 
     A name that `read_table` took for a number, such as 1.10, is spelt as in its file.
     Labels that differ only in how a letter is encoded, or in a last full stop, become one.
+
+    Parameters
+    ----------
+    frame
+        A table, such as `read_table` gives.
+    name
+        The column's.
     """
     column = _find_column(frame, name)
     source = frame.attrs.get("source") if column.dtype.kind == "f" else None

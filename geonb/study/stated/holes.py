@@ -13,11 +13,24 @@ from geonb.study.stated.tables import PlacedTable, StatedTable
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Collars(PlacedTable):
-    """Where each hole starts, one a row, in a DataFrame or a file that `read_table` reads.
+    """Where each hole starts, one a row.
 
-    ``name``, ``x``, ``y`` and ``z`` are columns. Those left out are the ones that `Wells` names, or
-    else go by their usual names. ``z`` is the elevation from which depths along the hole count;
-    with ``depth``, it grows downward. The other arguments are those of `read_table`.
+    Columns that are left out are the ones that `Wells` names, or else go by their usual names.
+
+    Parameters
+    ----------
+    table
+        A DataFrame, or a file that `read_table` reads.
+    name
+        The column of the wells' names.
+    x, y
+        The columns of the place, in the grid's coordinates.
+    z
+        The column of the elevation from which depths along the hole count.
+    depth
+        Whether z grows downward.
+    missing, header, separator, decimal, encoding, sheet
+        As `read_table` takes them.
     """
 
     z: str | None = None
@@ -26,13 +39,26 @@ class Collars(PlacedTable):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Surveys(StatedTable):
-    """Deviation surveys, a station a row: a DataFrame, a file, or a pattern with a file a well.
+    """Deviation surveys, a station a row. Columns that are left out go by their usual names.
 
-    ``name``, ``md``, ``inclination`` and ``azimuth`` are columns; those left out go by their usual
-    names. Inclination is in degrees from straight down, and azimuth in degrees clockwise from the
-    grid's north. ``dip``, in degrees from the horizontal, may replace the inclination.
-    ``depth_unit`` is "m" or "ft", for a file that does not say. The other arguments are those of
-    `read_table`.
+    Parameters
+    ----------
+    missing, header, separator, decimal, encoding, sheet
+        As `read_table` takes them.
+    name
+        The column of the wells' names.
+    table
+        A DataFrame, a file that `read_table` reads, or a pattern with a file for each well.
+    md
+        The column of depths along the hole.
+    inclination
+        The column of degrees from straight down.
+    dip
+        The column of degrees from the horizontal, which may replace the inclination.
+    azimuth
+        The column of degrees clockwise from the grid's north.
+    depth_unit
+        "m" or "ft", for a file that does not say.
     """
 
     name: str | None = None

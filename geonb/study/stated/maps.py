@@ -70,6 +70,13 @@ class Map:
                 raise InputError(f"spacing must be one or two sizes, not {self.spacing!r}.")
 
     def __call__(self, points: ArrayLike) -> FloatArray:
+        """The map's ``(n,)`` values.
+
+        Parameters
+        ----------
+        points : (n, 2) or (n, 3)
+            In the grid's coordinates. Only x and y count.
+        """
         return self.content(as_points(points)[:, :2])
 
     @property
@@ -95,7 +102,13 @@ class Map:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Map":
-        """The map whose `to_arrays` gave these ``arrays``."""
+        """The map whose `to_arrays` gave these ``arrays``.
+
+        Parameters
+        ----------
+        arrays
+            All that `to_arrays` gave, by name.
+        """
         found = cls(content := layers.from_arrays(arrays))
         vars(found)["_content"] = content
         return found

@@ -26,9 +26,18 @@ EXPONENTS = {"arithmetic": 1.0, "geometric": 0.0, "harmonic": -1.0}
 class Drift:
     """A fitted trend, as ``fitted.toml`` keeps it.
 
-    The level of a place is the sum of ``slopes`` times what each names. ``shifts`` holds the mean
-    normal score at some rising ``levels``, or for a facies the change of its log-odds; beyond them
-    it stays. Scores vary about that mean by ``spread``.
+    Parameters
+    ----------
+    slopes
+        By the name of what the trend follows. The level of a place is the sum of each slope times
+        what it names.
+    levels : (n,)
+        Rising.
+    shifts : (n,)
+        The mean normal score at each level, or for a facies the change of its log-odds. Beyond the
+        levels it stays.
+    spread
+        The standard deviation of the scores about that mean.
     """
 
     slopes: Mapping[str, float]
@@ -52,12 +61,22 @@ def _check_trend(trend: object) -> None:
 class Statistics:
     """A property at the support of a sample. What is left out is fitted from the wells.
 
-    ``distribution`` may also be the name of a kind to fit. ``variogram`` is that of the normal
-    scores, and ``correlation`` holds theirs with other properties', by name. ``trend`` names what
-    the property follows: "x", "y", "z", maps, or arrays of the grid. How it does is fitted, and
-    kept as ``drift``; the variogram and the correlations are then of what the trend leaves.
-    A `PartialVariogram` states a part and leaves the rest. ``drawn`` keeps how far the fits may be
-    off, which is what realizations draw from.
+    Parameters
+    ----------
+    distribution
+        A model in the property's unit, or the name of a kind to fit, such as "lognormal".
+    variogram
+        That of the normal scores, with ranges in the grid's unit. A `PartialVariogram` states a
+        part and leaves the rest.
+    correlation
+        That of the normal scores with other properties', by name.
+    trend
+        What the mean follows: "x", "y", "z", maps, or arrays of the grid. The variogram and the
+        correlations are then of what the trend leaves.
+    drift
+        The fitted trend.
+    drawn
+        How far the fits may be off, which is what realizations draw from. Fitting fills it in.
     """
 
     distribution: Distribution | str | None = None
@@ -81,11 +100,36 @@ class Statistics:
 
 @dataclass(frozen=True, kw_only=True)
 class Property(Statistics):
-    """A property to simulate: its `Statistics`, its ``column`` in the wells, and its ``average``.
+    """A property to simulate. The statistics that are left out are fitted from the wells.
 
-    ``average`` is "arithmetic", "geometric", "harmonic", an exponent, "calibrated" against flow,
-    or "flow" for a flow solve in every cell. The last two give a value along each axis.
-    Samples below ``minimum`` are raised to it. ``facies`` overrides the statistics, code by code.
+    Parameters
+    ----------
+    distribution
+        A model in the property's unit, or the name of a kind to fit, such as "lognormal".
+    variogram
+        That of the normal scores, with ranges in the grid's unit. A `PartialVariogram` states a
+        part and leaves the rest.
+    correlation
+        That of the normal scores with other properties', by name.
+    trend
+        What the mean follows: "x", "y", "z", maps, or arrays of the grid. The variogram and the
+        correlations are then of what the trend leaves.
+    drift
+        The fitted trend.
+    drawn
+        How far the fits may be off, which is what realizations draw from. Fitting fills it in.
+    column
+        Its column in the wells' table. Leave it out for a property without samples.
+    unit
+        That of the samples and the distribution, such as "mD". Results keep it.
+    average
+        How the rock in a cell becomes its value: "arithmetic", "geometric", "harmonic", an exponent
+        from -1 to 1, "calibrated" against flow, or "flow" for a flow solve in every cell. The last
+        two give a value along each axis.
+    minimum
+        Samples below it are raised to it.
+    facies
+        `Statistics` that override the property's own, by facies code.
     """
 
     column: str | None = None
@@ -119,7 +163,13 @@ class Property(Statistics):
         return self.exponent is None
 
     def within(self, code: int | None) -> Statistics:
-        """The statistics in one facies or, for None, in a study without facies."""
+        """The statistics in one facies or, for None, in a study without facies.
+
+        Parameters
+        ----------
+        code
+            The facies' code, or None.
+        """
         own = self if code is None else self.facies.get(code, self)
         return Statistics(
             distribution=own.distribution or self.distribution,
@@ -146,12 +196,29 @@ def _proportions(stated: str | Table, folder: Path) -> str | dict[int, Any]:
 class Facies:
     """Facies by truncation of two Gaussian fields. What is left out is fitted from the wells.
 
-    ``proportions`` gives each code a number, a list by layer (base first) or by cell, or the name
-    of an array in the grid's cell data; "by_layer" estimates a vertical curve. A ``rule`` is moved
-    to meet them, and without them is kept as it is. ``variogram`` serves both fields unless there
-    is a ``second_variogram``. ``names`` translate a ``column`` of words. ``trend`` names what the
-    proportions follow, as in `Statistics`, and ``drift`` keeps its fit for each code. ``sweeps`` is
-    the length of the Gibbs sampler's chain. ``drawn`` is as in `Statistics`.
+    Parameters
+    ----------
+    column
+        Their column in the wells' table, of codes or of words.
+    proportions
+        For each code a share from 0 to 1, a list by layer (base first) or by cell, or the name of
+        an array in the grid's cell data. "by_layer" estimates a vertical curve.
+    rule
+        It is moved to meet the proportions, and without them is kept as it is.
+    variogram
+        Of the Gaussian fields, without a nugget, and with ranges in the grid's unit.
+    second_variogram
+        Of the second field, if it differs from the first.
+    names
+        By code. They label figures, and translate a column of words.
+    sweeps
+        The most passes that the Gibbs sampler takes over the samples.
+    trend
+        What the proportions follow: "x", "y", "z", maps, or arrays of the grid.
+    drift
+        The fitted trend, by code.
+    drawn
+        How far the fits may be off, which is what realizations draw from. Fitting fills it in.
     """
 
     column: str | None = None
@@ -202,12 +269,22 @@ class Facies:
 class Sampling:
     """How finely the point field is built and averaged.
 
-    A field is a sum of ``waves`` cosines. Each cell gets enough points, up to ``max_points``, that
-    their own noise adds at most ``tolerance`` times the variance between such cells. With
-    ``average="flow"`` a cell is solved on as many voxels as it needs, up to ``max_voxels``.
-
-    ``shortcuts`` make zones of over half a million points about three times as quick, for some more
-    noise. ``edition=1`` draws from each seed the rock that geonb 0.1 did.
+    Parameters
+    ----------
+    waves
+        The cosines that each field is a sum of.
+    max_points
+        The most points in a cell.
+    tolerance
+        Each cell gets enough points that their own noise adds at most this share of the variance
+        between such cells.
+    max_voxels
+        The most voxels in a cell, with ``average="flow"``.
+    shortcuts
+        They make zones of over half a million points about three times as quick, for some more
+        noise.
+    edition
+        1 draws from each seed the rock that geonb 0.1 did.
     """
 
     waves: int = 1000

@@ -35,11 +35,39 @@ _SUFFIX = re.compile(r"_(omega_)?(x|y|z|xy|xz|yz)$")
 class Study:
     """Everything that fixes an ensemble. Build one, or `load` a study file.
 
-    With ``vertical="stratigraphic"`` values correlate between the grid's top and base; with
-    "elevation", along z.
-    Each realization draws its own version of whatever is fitted; without ``uncertainty`` all take
-    the best fit.
+    Parameters
+    ----------
+    grid
+        The cells to fill. Coordinates and ranges are in its unit.
+    properties
+        What to simulate, by the name that each gets in the ensemble.
+    wells
+        One table of samples, or several. Without any the fields are unconditional.
+    maps
+        Rasters and outlines, by the names that trends and zones use.
+    facies
+        By default the rock has none.
+    zones
+        Parts of the grid with a rock of their own, by name.
+    realizations
+        How many to make.
+    seed
+        A whole number from 0 up, which fixes the result.
+    uncertainty
+        Whether each realization draws its own version of whatever is fitted. Without it all take
+        the best fit.
+    vertical
+        With "stratigraphic" values correlate between the grid's top and base; with "elevation",
+        along z.
+    calibration
+        How the exponents of ``average="calibrated"`` are found.
+    sampling
+        How finely the point field is built and averaged.
+    match
+        The model and the observations for `history_match`.
 
+    Examples
+    --------
     >>> import geonb
     >>> model = geonb.Variogram(geonb.Spherical(sill=1, ranges=200))
     >>> porosity = Property(distribution=geonb.Beta(mean=0.2, std=0.05), variogram=model)
@@ -131,7 +159,13 @@ class Study:
         return [number if zone.code is None else zone.code for number, zone in zones]
 
     def rock_in(self, zone: str) -> tuple[Facies | None, Mapping[str, Property]]:
-        """The facies and the properties with the keys of a ``zone``; for "", the study's own."""
+        """The facies and the properties with the keys of a ``zone``; for "", the study's own.
+
+        Parameters
+        ----------
+        zone
+            Its name.
+        """
         if not zone:
             return self.facies, self.properties
         own = self.zones[zone]
@@ -153,15 +187,28 @@ class Study:
 
     @classmethod
     def load(cls, path: str | Path) -> "Study":
-        """Read the study file at ``path``. Paths in it are relative to it."""
+        """Read a study file. Paths in it are relative to it.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+        """
         text = read_text(path := Path(path))
         with blaming(str(path)):
             return from_table(parse(text), path.parent)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
-        """Write a study file at ``path``, replacing one only with ``overwrite``.
+        """Write a study file.
 
         A grid, wells or maps that came from no file are written beside it.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+        overwrite
+            Whether to replace a store that is there already.
         """
         _write(with_proportions_in_grid(self), Path(path), overwrite)
 

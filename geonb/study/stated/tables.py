@@ -113,7 +113,13 @@ class StatedTable:
             yield part
 
     def reuse(self, other: "StatedTable") -> None:
-        """Take the rows that ``other`` has read, if it reads the same files in the same way."""
+        """Take the rows that ``other`` has read, if it reads the same files in the same way.
+
+        Parameters
+        ----------
+        other
+            A table that may have been read already.
+        """
         names = [each.name for each in fields(StatedTable)]
         on_disk = isinstance(self.table, Path) and isinstance(other.table, Path)
         if on_disk and all(getattr(self, name) == getattr(other, name) for name in names):

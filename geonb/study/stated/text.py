@@ -35,6 +35,15 @@ def parse(text: str) -> Table:
 def variogram_text(model: Variogram, key: str = "variogram") -> str:
     """The lines that state a ``model`` under a ``key`` of a study file, to five digits.
 
+    Parameters
+    ----------
+    model
+        The variogram to state.
+    key
+        Such as "variogram" or "second_variogram".
+
+    Examples
+    --------
     >>> from geonb import Spherical
     >>> print(variogram_text(Variogram(Spherical(sill=0.9, ranges=50), nugget=0.1)))
     variogram = [
@@ -47,7 +56,13 @@ def variogram_text(model: Variogram, key: str = "variogram") -> str:
 
 
 def rule_text(rule: TruncationRule) -> str:
-    """A ``rule`` as the ``[facies.rule]`` table of a study file, to five digits."""
+    """A ``rule`` as the ``[facies.rule]`` table of a study file, to five digits.
+
+    Parameters
+    ----------
+    rule
+        The rule to state.
+    """
     return as_text(_rounded({"facies": {"rule": plain(rule)}}))
 
 

@@ -60,6 +60,11 @@ class Wells(Holes):
         """``(rows, dim)`` places with z up, NaN where a coordinate is missing.
 
         An interval is at its middle.
+
+        Parameters
+        ----------
+        dim
+            2 or 3.
         """
         placer = Placer(self, dim)
         return np.concatenate([placer.place(part).points for part in self.parts()])

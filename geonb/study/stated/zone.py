@@ -65,6 +65,13 @@ class Zone:
                         )
 
     def facies_in(self, study: Facies | None) -> Facies | None:
+        """The study's facies, with this zone's keys in place of their own.
+
+        Parameters
+        ----------
+        study
+            The study's facies, if it has any.
+        """
         if not (study and self.facies):
             return study
         if self.facies.variogram:  # the two go together
@@ -72,6 +79,15 @@ class Zone:
         return _overridden(study, self.facies)
 
     def property_in(self, name: str, study: Property) -> Property:
+        """One of the study's properties, with this zone's keys in place of its own.
+
+        Parameters
+        ----------
+        name
+            The property's.
+        study
+            The property as the study states it.
+        """
         if (own := self.properties.get(name)) is None:
             return study
         by_code = {

@@ -20,8 +20,17 @@ Span = tuple[float, float]
 class Cut:
     """Keeps the cells within every ``(least, greatest)`` that is given, both ends included.
 
-    ``layers`` count from 0 at the base. A cell is kept if any of it lies within ``x`` and ``y``,
-    so ``x=(250, 250)`` is a section. ``z`` tests its centre, and ``values`` the value shown.
+    Parameters
+    ----------
+    layers
+        Counted from 0 at the base.
+    x, y
+        In the grid's coordinates. A cell is kept if any of it lies within them, so ``x=(250, 250)``
+        is a section.
+    z
+        Tests a cell's centre.
+    values
+        Tests the value shown, in its unit.
     """
 
     layers: Span | None = None

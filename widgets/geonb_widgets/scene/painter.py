@@ -21,7 +21,23 @@ _BYTES_A_NUMBER, _BYTES_A_CELL = 3.0, 30  # once packed, as measured on random f
 class GridView:
     """What a `GridInspector` shows. Change one with `dataclasses.replace`.
 
-    ``statistic`` is None for a single ``realization``. ``cell`` is the one that was clicked.
+    Parameters
+    ----------
+    variable
+        The name of the one that colours the cells.
+    realization
+        Its number, from 0.
+    statistic
+        None for a single realization. Otherwise such as "mean", "standard deviation" or "P10", or
+        for facies "most frequent" or "agreement".
+    log
+        Whether the colour scale is logarithmic.
+    cut
+        Which cells are kept.
+    exaggeration
+        How many times z is stretched.
+    cell
+        The index of the one that was clicked.
     """
 
     variable: str
