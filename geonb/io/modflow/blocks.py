@@ -14,8 +14,8 @@ from geonb.io.text import read_text
 
 _WORD = re.compile(r"""'([^']*)'|"([^"]*)"|(?:#|!|(?<!\S)//).*|([^\s,]+)""")
 _NOT_PLAIN = re.compile(r"""['"#!,/]""")
-_REAL = re.compile(r"(?ai)([-+]?(?:\d++\.?\d*+|\.\d++))(?:[deq]([-+]?\d++)|([-+]\d++))?")
-_SPECIAL = re.compile(r"(?ai)[-+]?(nan|inf|infinity)")
+_WHOLE = re.compile(r"[+-]?[0-9]{1,15}")
+_REAL = re.compile(r"(?ai)([-+]?(?:\d++\.?\d*+|\.\d++))(?:[deq]([-+]?\d++)|([-+]\d++))")
 _NUMBERS = re.compile(r"(?i)[\s,]*+([-+.\d]|(nan|inf|infinity)\b)")
 
 
@@ -63,16 +63,18 @@ class Line:
 
     def integer(self, index: int) -> int:
         word = self.word(index)
-        if not re.fullmatch(r"[+-]?\d{1,15}", word):
+        if not _WHOLE.fullmatch(word):
             raise self.fault(f"expected a whole number, not {word[:40]!r}. Mend the line.")
         return int(word)
 
 
 def as_real(word: str) -> float | None:
     """As Fortran reads it, where 1.5D3 and 1.5+3 are 1500."""
-    if found := _REAL.fullmatch(word):
-        return float(f"{found[1]}e{found[2] or found[3] or 0}")
-    return float(word) if _SPECIAL.fullmatch(word) else None
+    try:
+        return float(word) if word.isascii() and "_" not in word else None
+    except ValueError:
+        found = _REAL.fullmatch(word)
+        return float(f"{found[1]}e{found[2] or found[3]}") if found else None
 
 
 def words_of(text: str) -> list[str]:
