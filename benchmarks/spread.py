@@ -23,7 +23,7 @@ import geonb
 GRID = geonb.Grid.cartesian((10, 10, 5), (100, 100, 4))
 SAMPLING = geonb.Sampling(waves=200, max_points=4, tolerance=0)
 LEVELS = np.arange(0.25, 20, 0.5)
-REALIZATIONS = 24
+REALIZATIONS = 12
 CASES = ("porosity", "lognormal", "facies")
 
 
