@@ -14,7 +14,7 @@ from geonb_widgets.plots.study_inputs import with_unit
 
 
 def _shown(run: Run, name: str) -> str:
-    return f"{name}_x" if run.study.properties[name].directional else name
+    return f"{name}_x" if name != "facies" and run.study.properties[name].directional else name
 
 
 def maps(run: Run, name: str) -> Figure:
