@@ -54,6 +54,15 @@ class TransitionZone:
     slope even where lines cross, and are the rule's own 0 and 1 outside the zones. A property is
     ``soft.memberships @ values`` and its derivative ``soft.by_y1 @ values``.
 
+    Parameters
+    ----------
+    rule
+        The rule to blur.
+    width
+        How far the blur reaches on either side of a line, in standard deviations of the fields.
+
+    Examples
+    --------
     >>> zone = TransitionZone(TruncationRule([(0, 0)], {"+": 1, "-": 2}), width=0.5)
     >>> zone([-1, 0, 0.25]).memberships.tolist()
     [[1.0, 0.0], [0.5, 0.5], [0.15625, 0.84375]]
@@ -68,12 +77,26 @@ class TransitionZone:
             raise InputError(f"width must be a positive number such as 0.2, not {self.width!r}.")
 
     def __call__(self, y1: ArrayLike, y2: ArrayLike = 0.0) -> SoftFacies:
-        """Memberships ``(..., facies)``, in the order of the rule's codes."""
+        """Memberships ``(..., facies)``, in the order of the rule's codes.
+
+        Parameters
+        ----------
+        y1, y2 : (...)
+            Values of the first and the second Gaussian field, in standard deviations.
+        """
         first, second = as_floats(y1, "y1")[..., None], as_floats(y2, "y2")[..., None]
         return self.of(np.arange(len(self.rule.codes)), first, second)
 
     def of(self, indices: IntArray, y1: FloatArray, y2: FloatArray) -> SoftFacies:
-        """Each point's membership of one facies, given as an index into the rule's codes."""
+        """Each point's membership of one facies, given as an index into the rule's codes.
+
+        Parameters
+        ----------
+        indices : (...)
+            Each point's facies, as a position in ``rule.codes``.
+        y1, y2 : (...)
+            Values of the first and the second Gaussian field, in standard deviations.
+        """
         try:
             indices, y1, y2 = np.broadcast_arrays(indices, y1, y2)
         except ValueError:

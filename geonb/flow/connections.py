@@ -30,11 +30,23 @@ _Faces = tuple[IntArray, FloatArray, _Rows, FloatArray]
 class Connections:
     """The faces between the active cells of a grid. Build them with `connect`.
 
-    ``cells`` is ``(m, 2)``, in the grid's numbering. ``halves`` is ``(m, 2)``: face area over the
-    distance from each of the two cells, in metres. ``directions[facing]`` is ``(m, dim)``: the
-    squares of the unit normal, which weigh a directional permeability. ``volumes`` are in cubic
-    metres, also in 2-D, and zero in inactive cells.
+    Parameters
+    ----------
+    grid
+        The grid whose faces these are.
+    cells : (m, 2)
+        The two cells of each face, in the grid's numbering.
+    halves : (m, 2)
+        The face's area over its distance from each of the two cells, in m.
+    facing : (m,)
+        Each face's row in ``directions``.
+    directions : (any, dim)
+        Squares of unit normals, which weigh a directional permeability.
+    volumes : (n_cells,)
+        In m³, also in 2-D, and zero in inactive cells.
 
+    Examples
+    --------
     >>> connections = connect(Grid.cartesian((2, 1), spacing=10), thickness=3)
     >>> connections.transmissibility([1.0, 3.0]).tolist()
     [4.5]
@@ -57,7 +69,13 @@ class Connections:
         return Grid(flat, flat.tessellation.areas > 0, {})
 
     def half_transmissibilities(self, permeability: ArrayLike) -> FloatArray:
-        """``(m, 2)``, from one permeability, one a cell, or ``(n_cells, dim)`` along the axes."""
+        """``(m, 2)``, in m³: from each of a face's two cells to the face.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        """
         k = as_permeability(self.grid, permeability)
         if k.ndim == 1:
             return self.halves * k[self.cells]
@@ -67,7 +85,13 @@ class Connections:
         return self.halves * across
 
     def transmissibility(self, permeability: ArrayLike) -> FloatArray:
-        """``(m,)``, in cubic metres."""
+        """``(m,)``, in cubic metres.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        """
         k = np.array(as_permeability(self.grid, permeability), order="C")
         k = k.reshape(len(k), -1)
         result = np.empty(len(self.cells))
@@ -75,14 +99,28 @@ class Connections:
         return result
 
     def log_gradient(self, permeability: ArrayLike, by_transmissibility: FloatArray) -> FloatArray:
-        """Turn ``dJ/dT`` of each face into ``dJ/d ln k`` of each cell, all axes scaled alike."""
+        """Turn ``dJ/dT`` of each face into ``dJ/d ln k`` of each cell, all axes scaled alike.
+
+        Parameters
+        ----------
+        permeability : number, (n_cells,) or (n_cells, dim)
+            In m². Columns are along the axes.
+        by_transmissibility : (m,)
+            ``dJ/dT``, with T in m³.
+        """
         halves = self.half_transmissibilities(permeability)
         series = 1 / (1 / halves).sum(axis=1)
         shares = (by_transmissibility * series**2)[:, None] / halves
         return np.bincount(self.cells.ravel(), shares.ravel(), self.grid.n_cells).astype(float)
 
     def matrix(self, transmissibility: FloatArray) -> csr_array:
-        """The symmetric ``A`` for which ``A @ p`` is each cell's outflow, 0 if inactive."""
+        """The symmetric ``A`` for which ``A @ p`` is each cell's outflow, 0 if inactive.
+
+        Parameters
+        ----------
+        transmissibility : (m,)
+            In m³. Divide it by the viscosity in Pa·s for outflows in m³/s.
+        """
         return laplacian(self.cells, transmissibility, self.grid.n_cells)
 
 
@@ -157,6 +195,13 @@ def connect(grid: Grid, thickness: ArrayLike | None = None) -> Connections:
     Distances are measured square to each face, from a Voronoi cell's generator or any other cell's
     centroid. Layers that pinch out do not block flow between their neighbours. In a MODFLOW grid
     IDOMAIN decides that, as it does there: -1 lets water through, and 0 does not.
+
+    Parameters
+    ----------
+    grid
+        In m.
+    thickness : number or (n_cells,)
+        In m, for a 2-D grid only.
     """
     check_type("grid", grid, Grid, "Read a file with read_grid.")
     if grid.dim == 3 and thickness is not None:

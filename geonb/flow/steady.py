@@ -20,10 +20,24 @@ from geonb.jit import kernel
 class SteadyFlow:
     """What `steady_flow` finds.
 
-    ``pressure`` is NaN in cells that are inactive, or sealed off from every well and fixed
-    pressure. ``flux`` runs from the first to the second of ``connections.cells``, and
-    ``perforation_flux`` from the well into the cell, in m³/s. ``fixed_cells`` are those held at a
-    pressure.
+    Parameters
+    ----------
+    connections
+        The faces that were used.
+    wells
+        The wells, in the order given.
+    perforations
+        Which cells each well is open to.
+    pressure : (n_cells,)
+        In Pa. NaN in cells that are inactive, or sealed off from every well and fixed pressure.
+    flux : (faces,)
+        From the first to the second of ``connections.cells``, in m³/s.
+    perforation_flux : (perforations,)
+        From the well into the cell, in m³/s.
+    well_pressures : (wells,)
+        Bottom-hole pressures in Pa.
+    fixed_cells : (any,)
+        The indices of the cells that were held at a pressure.
     """
 
     connections: Connections
@@ -50,11 +64,25 @@ def steady_flow(
 ) -> SteadyFlow:
     """Pressures and fluxes in a sealed domain. Pressure is the excess over hydrostatic.
 
-    ``permeability`` is one number, one a cell, or ``(n_cells, dim)`` along the axes, in m².
-    ``fixed_pressure`` holds cells at a pressure, and is NaN in the others. Where no pressure is
-    given at all, the rates must balance, and the pressures have a mean of zero over the volume.
-    Pass ``connect(grid)`` for many realizations, or to give a 2-D grid a thickness.
+    Where no pressure is given at all, the rates must balance, and the pressures have a mean of zero
+    over the volume.
 
+    Parameters
+    ----------
+    grid
+        Cartesian or layered, in m. Pass ``connect(grid)`` for many realizations, or to give a 2-D
+        grid a thickness.
+    permeability : number, (n_cells,) or (n_cells, dim)
+        In m². Columns are along the axes.
+    wells
+        Each on a rate or a pressure.
+    viscosity
+        In Pa·s.
+    fixed_pressure : (n_cells,)
+        In Pa for the cells to hold at a pressure, and NaN in the others.
+
+    Examples
+    --------
     >>> wells = [Well("in", (5, 5), pressure=2e5), Well("out", (95, 5), rate=-1e-6)]
     >>> flow = steady_flow(Grid.cartesian((10, 1), 10), 100 * units.mD, wells)
     >>> (flow.well_rates * 1e6).round(6).tolist()

@@ -40,6 +40,30 @@ def krige(
     A target on a datum gets that datum, also with a nugget. Repeats at one place are averaged.
     Estimates far outside the data, as a smooth model gives, come with a warning.
 
+    Parameters
+    ----------
+    model
+        The variogram of the values, with ranges in the points' unit.
+    points : (n, dim)
+        Where the samples lie.
+    values : (n,)
+        The samples. NaN is left out.
+    targets : (m, dim)
+        Where to estimate.
+    mean
+        The known mean, in the values' unit.
+    neighbors
+        The most data for one target.
+    radius
+        In the points' unit.
+
+    Returns
+    -------
+    (m,), (m,)
+        The estimate in the values' unit, and its variance in that of the model's sill.
+
+    Examples
+    --------
     >>> from geonb.geostat import Spherical
     >>> model = Variogram(Spherical(sill=1, ranges=10))
     >>> krige(model, [[0, 0], [4, 0]], [1, 3], [[2, 0], [4, 0]])[0].round(6).tolist()

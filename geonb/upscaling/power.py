@@ -21,8 +21,18 @@ def power_mean(values: ArrayLike, omega: ArrayLike, axis: int = -1) -> FloatArra
     """Average positive values as ``mean(values**omega) ** (1 / omega)``.
 
     Harmonic at ``omega = -1``, geometric at 0, arithmetic at 1 (Mourlanette 2020, eq. 2.14).
-    ``omega`` broadcasts against the shape of ``values`` without ``axis``. A NaN gives a NaN mean.
 
+    Parameters
+    ----------
+    values : (...)
+        In any unit, which the result keeps. A NaN gives a NaN mean.
+    omega
+        The exponent, or an array that broadcasts against the shape of ``values`` without ``axis``.
+    axis
+        The one to average along.
+
+    Examples
+    --------
     >>> power_mean([1.0, 100.0], omega=[-1, 0, 1]).round(2)
     array([ 1.98, 10.  , 50.5 ])
     """

@@ -24,6 +24,15 @@ def fault_segments(faults: Sequence[ArrayLike]) -> FloatArray:
 def across_faults(points: ArrayLike, faults: Sequence[ArrayLike]) -> BoolArray:
     """``(n, n)``: whether the line between two points crosses one of the vertical ``faults``.
 
+    Parameters
+    ----------
+    points : (n, dim)
+        Only x and y count.
+    faults
+        Each fault's trace on the map, as ``(m, 2)`` corners in the same coordinates.
+
+    Examples
+    --------
     >>> across_faults([[0, 0], [2, 0], [2, 9]], [[(1, -1), (1, 1)]])[0].tolist()
     [False, True, False]
     """
