@@ -17,13 +17,12 @@ from geonb.study.stated.study import Study
 from geonb.upscaling.solver.lanes import WIDTH
 from geonb.upscaling.solver.unequal import confined
 
-_TOLERANCE = 0.05  # a bound on the error of a solve, which is far below what the voxels miss
-# Lattices grow fourfold from this one. A cell starts on the second unless it is tiny.
-_LEAST = {2: 16, 3: 64}
-_TINY = 0.03  # ranges
-# The doubt that calls for the second, third and fourth lattice, and the doubt at which a result
-# that still moves calls for the next. benchmarks/flow_accuracy.py tests them on finer voxels.
-_DOUBTS, _GRAVE = (0.03, 0.7, 1.6), 2.5
+_TOLERANCE = 0.1  # a bound on the error of a solve, which is far below what the voxels miss
+_FIRST = {2: 64, 3: 256}  # voxels in the first lattice; each further one has four times as many
+_SMALL = (0.1, 0.23)  # a cell's mean side in ranges, below which a quarter and a half of them do
+# The doubt that calls for the second and the third lattice, and that at which a result that still
+# moves calls for the next. benchmarks/flow_accuracy.py tests them on finer voxels.
+_DOUBTS, _GRAVE = (0.7, 1.6), 2.5
 _MOVING = 0.7  # in ln K
 _SHARP = 11.0  # a step of ln k at which one hole in a bed can decide the flow
 _LONGEST = 0.5  # of a voxel, in ranges, where the variance of ln k is over _CALM
@@ -57,44 +56,38 @@ class Flow:
         count, dim = boxes.sizes.shape
         logs, used = np.full((count, dim), np.nan), np.zeros(count, np.int64)
         # The lattice that each axis of each box needs, and that the texture within its facies does.
-        texture = (boxes.spans.max(axis=1) > _TINY).astype(np.int64)
-        asked = np.repeat(texture[:, None], dim, axis=1)
+        asked, texture = np.zeros((count, dim), np.int64), np.zeros(count, np.int64)
         wanted, level, last = np.ones((count, dim), bool), 0, False
         while wanted.any() and not last:
-            most = min(_LEAST[dim] * 4**level, self.budget)
+            most = min(_FIRST[dim] * 4**level, self.budget)
             last = 1.5 * most > self.budget
             due = wanted.any(axis=1) & (last | (asked.max(axis=1) == level))
-            seals = due & (texture < level) & (level > 1)
-            coarser = with_coarser_texture(quick, max(4 * _LEAST[dim], most // 8))
-            for rock, group in (
-                (quick, np.flatnonzero(due & ~seals)),
-                (coarser, np.flatnonzero(seals)),
-            ):
-                for shape, some in batches(
-                    shapes_for(boxes.spans[group], boxes.sizes[group], most)
-                ):
-                    rows = group[some]
+            coarser = with_coarser_texture(quick, max(_FIRST[dim] // 2, most // 12))
+            seals = texture < level
+            for rock, group in (quick, due & ~seals), (coarser, due & seals):
+                for shape, rows in _lattices(boxes, np.flatnonzero(group), most):
                     voxels = boxes.voxels(field, name, rows, shape, rock)
-                    found, gaps = _flow(boxes, rows, voxels, wanted[rows], name)
+                    k = np.exp(voxels)
+                    values, gaps = confined(k, boxes.sizes[rows], _TOLERANCE, wanted[rows], True)
+                    found = checked_logs(values, k, boxes, rows, name)
                     found = np.where(wanted[rows], found, logs[rows])
                     moving = np.abs(found - logs[rows]) > _MOVING
                     needs = _lattices_needed(boxes, rows, voxels, found, gaps, moving, level)
                     asked[rows], texture[rows] = needs.max(axis=0), needs[0].max(axis=1)
-                    logs[rows], used[rows], wanted[rows] = (
-                        found,
-                        voxels[0].size,
-                        asked[rows] > level,
-                    )
+                    logs[rows], used[rows], wanted[rows] = found, k[0].size, asked[rows] > level
             level += 1
         return Solved(np.exp(logs), used, wanted.any(axis=1))
 
 
-def _flow(
-    boxes: Boxes, rows: IntArray, voxels: FloatArray, wanted: BoolArray, name: str
-) -> tuple[FloatArray, FloatArray]:
-    k = np.exp(voxels)
-    values, gaps = confined(k, boxes.sizes[rows], _TOLERANCE, wanted, coarse=True)
-    return checked_logs(values, k, boxes, rows, name), gaps
+def _lattices(
+    boxes: Boxes, rows: IntArray, most: int
+) -> Iterator[tuple[tuple[int, ...], IntArray]]:
+    """Batches of rows with one shape, of ``most`` voxels or, in small cells, fewer."""
+    spans = boxes.spans[rows]
+    side = np.where(spans.max(axis=1) < 1, np.exp(np.log(spans).mean(axis=1)), 1)
+    voxels = np.maximum((most << np.searchsorted(_SMALL, side)) // 4, min(most, 32))
+    for shape, some in batches(shapes_for(spans, boxes.sizes[rows], voxels)):
+        yield shape, rows[some]
 
 
 def _lattices_needed(
