@@ -143,11 +143,11 @@ def shapes_for(spans: FloatArray, sizes: FloatArray, voxels: int | IntArray) -> 
     """At most so many voxels, with more along the edges that span more ranges.
 
     Only somewhat more: a lattice that finds thin beds but not the holes in them errs toward
-    sealing. Rock that hardly varies along an edge needs one voxel there. A box's thin axis gets
-    extra, since flow along it meets every bed in series.
+    sealing. Rock that hardly varies along an edge needs one voxel there. The axis across the beds
+    gets extra, since flow along it meets them all in series.
     """
-    shares = spans / spans.max(axis=1, keepdims=True)
-    needs = np.minimum(shares**0.15, shares * 50**0.85) / sizes**0.4
+    shares, rates = (each / each.max(axis=1, keepdims=True) for each in (spans, spans / sizes))
+    needs = np.minimum(shares**0.22, shares * 50**0.78) * np.maximum(rates, 1 / 30) ** 0.28
     shapes, left = np.ones(spans.shape, np.int64), voxels * np.ones(len(spans))
     order = np.argsort(np.log(needs).round(6), axis=1, kind="stable")
     ordered, rows = np.take_along_axis(needs, order, axis=1), np.arange(len(spans))
