@@ -23,7 +23,7 @@ _CLASSES = 4
 _FEWEST = 8  # cells in a class of size
 # In a cell of the reference: where rock varies by less than _SEALING, and where it can hold seals.
 _LEAST_VOXELS = {2: (2048, 16_384), 3: (8192, 36_864)}
-_SEALING = 1000
+_SEALING, _COSTLY = 1000, 65_536
 _OFTEN = 0.1  # of the cells or of the volume, off by over a factor of 2
 _TRIED = 128  # cells, to see whether the budget of voxels binds
 
@@ -155,8 +155,9 @@ def _compare(
         boundary = settings.boundary
     seen = boxes.voxels(field, name, np.arange(len(which)), (4,) * dim)
     least = _LEAST_VOXELS[dim][int(np.ptp(seen) > np.log(_SEALING))]
-    # Twice as fine along each axis as the voxels behind the run's value, at the least.
-    fine = np.maximum(2**dim * judged, least) if voxels is None else voxels
+    # Twice as fine along each axis as the voxels behind the run's value, unless those are many.
+    finer = np.minimum(2**dim * judged, np.maximum(4 * judged, _COSTLY))
+    fine = np.maximum(finer, least) if voxels is None else voxels
     shapes = shapes_for(boxes.spans, boxes.sizes, fine)
     flow = _reference(boxes, field, name, shapes, boundary)
     by_cell = {

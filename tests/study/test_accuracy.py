@@ -31,7 +31,8 @@ def test_on_the_synthetic_medium_direct_values_match_an_independent_fine_grid(sh
 
 def test_on_the_two_facies_medium_direct_values_match_flow():
     grid = geonb.Grid.cartesian((30, 30, 5), (60, 60, 4.4))
-    summary = geonb.Simulation(aquifer_study(grid, facies=True)).audit(256).summary(by_size=False)
+    audit = geonb.Simulation(aquifer_study(grid, facies=True)).audit(256, voxels=8192)
+    summary = audit.summary(by_size=False)
     assert (summary["correlation"] >= 0.95).all()
     assert (summary["bias"].abs() < 0.1).all()
 
