@@ -10,9 +10,10 @@ import pandas as pd
 
 from geonb.errors import InputError, keeping_warnings, muted
 from geonb.grids import Grid
-from geonb.study.collecting import collect_samples, with_facies_names
+from geonb.study.collecting import collect_samples
 from geonb.study.logs.notes import length_unit
 from geonb.study.logs.placing import Placer
+from geonb.study.logs.values import with_facies_names
 from geonb.study.stated.keys import Table, read_keys
 from geonb.study.stated.study import Study, from_table
 from geonb.study.stated.tables import StatedTable
