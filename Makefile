@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(ad
 # Two test processes, one thread each, keep two cores busier than one process with two.
 WORKERS ?= 2
 
-.PHONY: demo lab test test-install lint bench screenshots
+.PHONY: demo lab test test-install lint docs bench screenshots
 
 demo: .venv/.run
 	$(BIN)/geonb demo
@@ -25,6 +25,10 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	$(BIN)/mkdocs build
+	@echo Open $(CURDIR)/site/index.html
+
 bench: .venv/.test
 	for script in benchmarks/bench_*.py; do \
 		NUMBA_NUM_THREADS=2 GEONB_PROGRESS=0 $(BIN)/python $$script || exit 1; \
@@ -43,4 +47,8 @@ $(BIN)/python:
 
 .venv/.test: pyproject.toml $(PINS) | $(BIN)/python
 	$(INSTALL) -e ".[test,bench,lint]"
+	touch $@ .venv/.run
+
+.venv/.docs: pyproject.toml $(PINS) | $(BIN)/python
+	$(INSTALL) -e ".[docs]"
 	touch $@ .venv/.run
