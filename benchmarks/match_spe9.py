@@ -22,7 +22,7 @@ DECKS = Path(__file__).parents[2] / "shared/data/spe9-spe1-decks"
 DAYS = [1, 4]  # the first is matched, and the second held back
 
 
-def main(folder: Path, members: int = 24, iterations: int = 3) -> None:
+def main(folder: Path, members: int = 20, iterations: int = 3) -> None:
     for name in "PERMVALUES.DATA", "TOPSVALUES.DATA":
         shutil.copyfile(DECKS / name, folder / name)
     steps = f"\nTSTEP\n{' '.join(map(str, np.diff([0, *DAYS])))} /\nEND\n"

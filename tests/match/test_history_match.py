@@ -168,6 +168,25 @@ def test_a_refined_spot_beside_a_well_moves_however_few_blocks_there_are(monkeyp
     assert matched.attrs["misfit"][-1] < 4 < 100 < matched.attrs["misfit"][0]
 
 
+def test_a_drawn_mean_is_matched_with_the_field_and_stays_with_its_member(tmp_path):
+    logs = pd.DataFrame(np.random.default_rng(0).uniform(0, 400, (10, 2)), columns=["x", "y"])
+    logs["v"] = np.linspace(-1.5, 1.5, 10)
+    short = geonb.Variogram(geonb.Spherical(1, 40))  # so the drawn mean is most of the spread
+    rock = Property(column="v", distribution="normal", variogram=short)
+    study = replace(FLAT, properties={"v": rock}, wells=Wells(logs))
+    calls = iter(range(1000))
+
+    def model(cells):
+        return [cells["v"].data.mean() if next(calls) else np.nan]
+
+    seen = Observations([0.3], errors=0.03)
+    matched, _ = said(lambda: geonb.history_match(study, model, seen, 3, tmp_path / "a.zarr"))
+    assert matched.attrs["misfit"][-1] < 3 < 30 < matched.attrs["misfit"][0]
+    prior, _ = said(lambda: geonb.Simulation(study).draws())
+    assert not prior.empty
+    np.testing.assert_array_equal(geonb.open_run(tmp_path / "a.zarr").draws, prior[1:])
+
+
 def test_on_a_lattice_the_blocks_interpolate_a_plane_exactly():
     study = replace(FLAT, grid=geonb.Grid.cartesian((16, 16), (10, 10)))
     (blocks,) = Mover(geonb.Simulation(study)).pilots

@@ -1,6 +1,7 @@
 """Through the real mf6, on a small transient DISV model that flopy writes and reads."""
 
 import os
+import pickle
 import shutil
 import sys
 from dataclasses import replace
@@ -109,7 +110,8 @@ def predicted(folder, rows, k=None, time_limit=60):
             )
         }
     )
-    return UsersModel(folder / "model/mfsim.nam", grid, table, time_limit).forward(cells)(cells)
+    forward = UsersModel(folder / "model/mfsim.nam", grid, table, time_limit).forward(cells)
+    return pickle.loads(pickle.dumps(forward))(cells)  # as it reaches a worker
 
 
 AT = {"x": 180.0, "y": 160.0, "z": 5.0}  # the pumped cell

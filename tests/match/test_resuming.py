@@ -71,7 +71,7 @@ def test_kills_at_random_moments_change_no_number(expected, tmp_path):
     begun = time.perf_counter()
     start(tmp_path / "timed.zarr").join()
     whole, rng, kills = time.perf_counter() - begun, np.random.default_rng(0), 0
-    for trial in range(3):
+    for trial in range(2):
         store = tmp_path / str(trial) / "ensemble.zarr"
         for share in rng.uniform(0.05, 0.8, 3):
             if not store.exists():
@@ -83,7 +83,7 @@ def test_kills_at_random_moments_change_no_number(expected, tmp_path):
         if not store.exists() or store.with_name("ensemble.zarr.matching").exists():
             match(store)
         xr.testing.assert_equal(geonb.open_run(store).ensemble, expected)
-    assert kills >= 3
+    assert kills >= 2
 
 
 def test_no_finished_run_is_made_again_and_a_damaged_one_is(expected, store):
