@@ -87,7 +87,7 @@ class CorrelatedFields:
         data = []
         for label in range(count):
             variables = np.flatnonzero(labels == label).tolist()
-            rows = ~np.isnan(scores[:, variables]).all(axis=1)
+            rows = np.asarray(~np.isnan(scores[:, variables]).all(axis=1))
             if rows.any():
                 known = scores[rows][:, variables]
                 models = tuple(self.models[each] for each in variables)

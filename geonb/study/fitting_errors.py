@@ -44,8 +44,10 @@ def marginal_draws(
     kept, drift = stated.drawn, fitted.drift
     around = _digits(fitted.distribution.quantile([0.25, 0.5, 0.75]))
     slopes = _digits(list(drift.slopes.values())) if drift else None
-    level = not isinstance(stated.distribution, Distribution) or _same(kept and kept.around, around)
-    tilt = bool(drift and (not stated.drift or _same(kept and kept.slopes, slopes)))
+    level = not isinstance(stated.distribution, Distribution) or _same(
+        kept.around if kept else None, around
+    )
+    tilt = bool(drift and (not stated.drift or _same(kept.slopes if kept else None, slopes)))
     variants = _variants(kept, [(each, None) for each in variograms], (fitted.variogram, None))
     if kept and _unedited(kept, variants, level, tilt):
         return kept
@@ -87,11 +89,11 @@ def facies_draws(
     slopes = (
         _digits([s for each in drift.values() for s in each.slopes.values()]) if drift else None
     )
-    level = _same(kept and kept.around, around) or isinstance(stated.proportions, str)
+    level = _same(kept.around if kept else None, around) or isinstance(stated.proportions, str)
     level |= stated.proportions is None and not stated.rule
     by_layer = isinstance(stated.proportions, str)
     by_layer |= bool(level and kept and kept.variants[0].layer_samples)
-    tilt = bool(drift and (not stated.drift or _same(kept and kept.slopes, slopes)))
+    tilt = bool(drift and (not stated.drift or _same(kept.slopes if kept else None, slopes)))
     # The strength of a trend cannot be told from that of proportions which vary as stated.
     shares = fitted.stated.proportions
     assert isinstance(shares, Mapping)

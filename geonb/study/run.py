@@ -88,7 +88,8 @@ class Run:
         porosity
             The property that gives the pore volume. By default the one named like porosity or phi.
         """
-        return volumes(self.ensemble, porosity, self.study.facies and self.study.facies.names)
+        facies = self.study.facies
+        return volumes(self.ensemble, porosity, facies.names if facies else None)
 
     @property
     def warnings(self) -> list[str]:

@@ -72,7 +72,7 @@ def _well_names(samples: pd.DataFrame, dim: int) -> np.typing.NDArray[np.str_]:
         labels = [f"at ({x:.8g}, {y:.8g})" for x, y in points[unnamed][first, :2]]
         names = names.copy()
         names[unnamed] = np.array(labels, object)[which]
-    return names.astype(str)
+    return np.asarray(names, str)
 
 
 def _notes(study: Study) -> list[str]:
