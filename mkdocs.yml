@@ -30,6 +30,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
             docstring_section_style: list
+            extensions: ["docs/hooks.py:Examples"]
             filters: ["!^_", "^__call__$"]
             inherited_members: true
             merge_init_into_class: true

@@ -28,6 +28,14 @@ for (const node of document.querySelectorAll(".arithmatex"))
 _reference: dict[str, str] = {}
 
 
+class Examples(griffe.Extension):
+    """Gives a heading to a docstring's examples that have none, so that they are set as code."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        if obj.docstring and "Examples\n---" not in (text := obj.docstring.value):
+            obj.docstring.value = text.replace("\n\n>>> ", "\n\nExamples\n--------\n>>> ", 1)
+
+
 def on_config(config: MkDocsConfig) -> None:
     _reference.update(_reference_pages())
     modules = [{name: f"reference/{name}.md"} for name in _reference]

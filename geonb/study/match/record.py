@@ -34,6 +34,10 @@ class MatchRecord:
         The realization of the unmatched study that each began as.
     failures
         A row for each failed run: the ``draw``, its ``step``, the ``outcome`` and the ``reason``.
+    warnings
+        Those that the match gave.
+    identity
+        A digest of the study, the model and the observations, which tells one match from another.
     """
 
     observations: pd.DataFrame

@@ -20,12 +20,12 @@ def _digits(value: float) -> float:
 def volumes(run: Run, by_zone: bool = False) -> Table:
     """A ``run``'s volumes, under a sentence on whether there are enough realizations.
 
-    They are those of the whole grid, or ``by_zone``.
-
     Parameters
     ----------
     run
         A finished run, from `open_run`.
+    by_zone
+        Whether to give each zone's in place of the whole grid's.
     """
     found, count = run.volumes().reset_index(), run.study.realizations
     whole = found["zone"] == "all"

@@ -14,7 +14,13 @@ from geonb_widgets.plots.study_inputs import facies_names, with_unit
 
 
 def headline(run: Run) -> Table:
-    """One sentence on what a ``run`` modelled, and from what."""
+    """One sentence on what a ``run`` modelled, and from what.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     study, grid, samples = run.study, run.grid, run.samples
     facies = [f"facies ({', '.join(facies_names(run).values())})"] * bool(study.facies)
     *others, last = [*facies, *study.properties]
