@@ -156,6 +156,14 @@ def test_an_unreadable_file_shows_its_cause_and_can_be_removed():
     assert (builder.text, builder.problem) == (before, "")
 
 
+def test_a_file_that_changes_on_disk_is_read_again_at_the_next_edit():
+    builder = started(cores(Lith=["sand"] * 20 + ["clay"] * 4))
+    assert "24 samples: 20 of sand, 4 of clay." in shown(builder)
+    cores(Lith=["sand"] * 20 + ["gravel"] * 4)
+    control(builder, "Seed").value = "2"
+    assert "4 of gravel" in shown(builder)
+
+
 def test_wells_in_another_unit_are_drawn_beside_the_grid():
     Path("s.toml").write_text("[grid.cartesian]\nshape = [4, 4]\nspacing = 0.1\norigin = [5, 8]")
     builder = StudyBuilder("s.toml")

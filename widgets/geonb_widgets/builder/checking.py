@@ -36,6 +36,7 @@ class Findings:
     unit: str = "m"
     study: Study | None = None
     used: int = 0
+    facies: dict[str, int] = field(default_factory=dict)  # samples, by name
     problem: str = ""
     notes: list[str] = field(default_factory=list)
 
@@ -70,7 +71,7 @@ class Checker:
         with _step(found):
             maps = read_keys(Study, {"maps": table.get("maps", {})}, folder)["maps"]
             if "grid" in table:
-                found.grid = self._built(table, folder, wells or (), maps, found)
+                found.grid = self._built(table, folder, wells or (), maps, sources, found)
         unit = length_unit(found.grid.source.get("length_units", "")) if found.grid else ""
         found.unit = unit or "m"
         if wells:
@@ -83,7 +84,13 @@ class Checker:
         return found
 
     def _built(
-        self, table: Table, folder: Path, wells: Sequence[Wells], maps: Table, found: Findings
+        self,
+        table: Table,
+        folder: Path,
+        wells: Sequence[Wells],
+        maps: Table,
+        sources: Sequence[Source],
+        found: Findings,
     ) -> Grid:
         keys = read_keys(Study, {"grid": table["grid"]}, folder)["grid"]
         depends: list[object] = [folder, table["grid"]]
@@ -93,7 +100,7 @@ class Checker:
             stated = table.get("wells", [])
             for each in stated if isinstance(stated, list) else [stated]:
                 depends.append({key: each[key] for key in each.keys() - _NOT_OF_PLACE})
-            depends += [table.get("maps"), len(wells)]
+            depends += [table.get("maps"), len(wells), [each.stamp for each in sources]]
         if self._grid is None or self._grid[0] != depends:
             with keeping_warnings() as notes:
                 self._grid = depends, keys.build(wells, maps), notes
@@ -147,5 +154,9 @@ def _complete(
         raise InputError("The study has no grid yet. Choose a grid file, or add wells.")
     study = from_table(table, folder, found.grid, wells=wells or None, maps=maps)
     named = with_facies_names(study)
-    found.used = len(collect_samples(named, Zoning.of(named)))
+    samples = collect_samples(named, Zoning.of(named))
+    if named.facies and "facies" in samples:
+        counts, names = samples["facies"].value_counts(), named.facies.names
+        found.facies = {names.get(code, f"facies {code:g}"): n for code, n in counts.items()}
+    found.used = len(samples)
     found.study = study

@@ -124,6 +124,14 @@ class Draft:
         if key == "kind" or key in READING:
             self._read(source)
 
+    def freshen(self) -> list[object]:
+        """Read again what has changed on disk, and return each source's stamp."""
+        for source in self.sources:
+            if source.stamp != source.stamp_now(self.folder):
+                self._grid_was_for = None
+                self._read(source)
+        return [source.stamp for source in self.sources]
+
     def _read(self, source: Source) -> None:
         before = list(source.columns)
         source.read(self.folder)

@@ -31,6 +31,7 @@ class Source:
     # A few rows of the first file that has each column.
     columns: dict[str, Part] = field(default_factory=dict)
     first: Part | None = None
+    stamp: object = None  # of the files when they were read
     account: str = ""
     problem: str = ""
     notes: list[str] = field(default_factory=list)
@@ -52,6 +53,7 @@ class Source:
         for key in self.guessed:
             self.keys.pop(key, None)
         self.guessed.clear()
+        self.stamp = self.stamp_now(folder)
         self._read(folder)
         untold = self.new and "missing" not in self.told
         if untold and self.first and (codes := guesses.guess_missing(self.first)):
@@ -62,6 +64,14 @@ class Source:
                 self.kind = guesses.guess_kind(self.first)
                 self.guessed.add("kind")
             self.guess(guesses.guess_columns(self.first, self.kind))
+
+    def stamp_now(self, folder: Path) -> object:
+        """Differs once a file has changed on disk."""
+        try:
+            files = read(StatedTable, {"file": self.keys["file"]}, folder).files
+            return [(file, file.stat().st_mtime_ns, file.stat().st_size) for file in files]
+        except (InputError, OSError):
+            return None
 
     def guess(self, keys: Table) -> None:
         for key in [each for each in keys if each not in self.told]:

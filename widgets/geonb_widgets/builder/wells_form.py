@@ -93,6 +93,8 @@ class WellsForm(Form):
             own = self.source
             value = own.kind if key == "kind" else own.keys.get(key) or ""
             visible = not kinds or (own.kind in kinds.split() and bool(own.first))
+            if key == "depth" and own.first and own.first.log:  # which knows its own way down
+                visible &= bool(own.keys.keys() & {"z", "depth"})
             return Shown(value, key in own.guessed, visible, options)
 
         return self.field(label, show, partial(self._tell, key), width)
@@ -206,7 +208,7 @@ class WellsForm(Form):
         return form, wrapping(
             form.field("Property", lambda: Shown(name), rename, 120, ""),
             form.field("Column", partial(self._gives, name), partial(self._give, name)),
-            form.key("Unit", (*home, "unit"), 90, "none", words=True),
+            form.key("Unit", (*home, "unit"), 100, "not stated", words=True),
             form.key("Average in a cell", (*home, "average"), 195, options=_AVERAGES),
             form.key("Raise values to", (*home, "minimum"), 100, "none"),
             self.on(button("Remove"), lambda: self.draft().remove_property(name)),

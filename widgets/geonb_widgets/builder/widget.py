@@ -32,6 +32,7 @@ _GRIDS = {
     "Equal boxes": "cartesian",
 }
 _START = "Add tables of samples, LAS or RMS logs, and any tables of the wells' starts and surveys."
+_MOST_FACIES = 16
 _CODE = "textarea.bk-input { font: 12px monospace; white-space: pre; }"
 
 
@@ -141,6 +142,7 @@ class StudyBuilder(Widget):
 
     def run(self) -> None:
         """Run the study into a new folder. A notebook goes on meanwhile; a script waits."""
+        self._refresh()
         self._runs.start()
 
     def stop(self) -> None:
@@ -239,13 +241,14 @@ class StudyBuilder(Widget):
             self._editor.label = f"Paths start from {self._draft.folder}"
 
     def _refresh(self) -> None:
-        draft, table = self._draft, self._draft.table()
+        draft, stamps = self._draft, self._draft.freshen()
+        table = draft.table()
         with self._quietly(), pn.io.hold():
             for form in self._wells, self._grid, self._runs:
                 form.refresh()
             self._hint.visible = not draft.sources
             self._show_text()
-        if (state := (draft, table)) != self._checked:
+        if (state := (draft, table, stamps)) != self._checked:
             self._checked = state
             self._set_value(None)
             fill(self._saved, "")
@@ -259,7 +262,7 @@ class StudyBuilder(Widget):
         with param.parameterized.edit_constant(self):
             self.value = value
 
-    def _adopt(self, state: tuple[Draft, dict[str, Any]], found: Findings) -> None:
+    def _adopt(self, state: tuple[Draft, dict[str, Any], object], found: Findings) -> None:
         if state is not self._checked:
             return
         self._found, begun = found, bool(state[1].keys() & {"wells", "grid"})
@@ -326,7 +329,9 @@ def _summary(found: Findings, file: object) -> str:
         words.append(f"There are {found.rows:,} rows with a place{wells}.")
         if grid:
             words.append("Blue dots lie in the grid, and orange crosses outside it.")
-    if found.study:
-        words.append(f"The study takes {found.used:,} samples." if found.used else "")
+    if found.used:
+        counts = [f"{count:,} of {name}" for name, count in found.facies.items()]
+        listed = ", ".join(counts[:_MOST_FACIES] + ["…"] * (len(counts) > _MOST_FACIES))
+        words.append(f"The study takes {found.used:,} samples{f': {listed}' * bool(counts)}.")
     problem = notice(found.problem, error=True)
     return escape(" ".join(words)) + problem + notice("\n\n".join(found.notes))
