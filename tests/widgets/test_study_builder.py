@@ -250,3 +250,11 @@ def test_a_failed_run_shows_its_cause_and_the_entries_stay():
     assert "The run failed: properties.porosity: 3 samples are too few" in shown(builder)
     assert (builder.text, builder.result) == (before, None)
     assert not control(builder, "Run").disabled
+
+
+def test_a_report_shows_the_map_and_the_study_file(monkeypatch):
+    builder = started(cores())
+    monkeypatch.setenv("GEONB_REPORT", "1")
+    view = builder.__panel__()
+    assert len(view.get_root().select_one({"name": "inside"}).data["x"]) == 24
+    assert any("[grid.voronoi]" in each.object for each in view.select(pn.pane.HTML))

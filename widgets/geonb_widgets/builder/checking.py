@@ -1,14 +1,15 @@
 """What the library makes of a draft: as much of the wells, the grid and the study as it can."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from geonb.errors import InputError, keeping_warnings, muted
+from geonb.errors import InputError, keeping_warnings, muted, naming_facies, warn
 from geonb.grids import Grid
 from geonb.study.collecting import collect_samples
 from geonb.study.logs.notes import length_unit
@@ -21,7 +22,10 @@ from geonb.study.stated.wells import Wells, as_tables
 from geonb.study.zones import Zoning
 from geonb_widgets.builder.sources import Source
 
+Result = TypeVar("Result")
+
 _MOST_SHOWN = 4000
+_OF_THE_RUN = {"seed", "realizations"}
 _NOT_OF_PLACE = {"columns", "zone", "length"}  # keys of wells that no grid depends on
 
 
@@ -59,53 +63,57 @@ def wells_of(table: Table, folder: Path, sources: Sequence[Source]) -> tuple[Wel
 
 
 class Checker:
-    """Keeps the last grid, which is the slow part."""
+    """Keeps the last grid, places and samples, and makes again only what an edit bears on."""
 
     def __init__(self) -> None:
-        self._grid: tuple[object, Grid, list[str]] | None = None
+        self._last: dict[str, tuple[object, Any, list[str]]] = {}
 
     def __call__(self, table: Table, folder: Path, sources: Sequence[Source]) -> Findings:
-        found, wells, maps = Findings(), None, {}
+        found = Findings()
+        wells: Sequence[Wells] = ()
+        maps: Table = {}
+        stated, stamps = table.get("wells", []), [folder, *(each.stamp for each in sources)]
+        placing = stamps + [
+            {key: each[key] for key in each.keys() - _NOT_OF_PLACE}
+            for each in (stated if isinstance(stated, list) else [stated])
+        ]
         with _step(found):
             wells = wells_of(table, folder, sources)
         with _step(found):
             maps = read_keys(Study, {"maps": table.get("maps", {})}, folder)["maps"]
             if "grid" in table:
-                found.grid = self._built(table, folder, wells or (), maps, sources, found)
-        unit = length_unit(found.grid.source.get("length_units", "")) if found.grid else ""
+                keys = read_keys(Study, {"grid": table["grid"]}, folder)["grid"]
+                inputs: object = [placing, table.get("maps"), len(wells)]
+                if keys.file or keys.cartesian:
+                    inputs = keys.file and keys.file.exists() and keys.file.stat().st_mtime_ns
+                given = [folder, table["grid"], inputs]
+                found.grid = self._kept("grid", given, lambda: keys.build(wells, maps))
+        grid = found.grid
+        unit = length_unit(grid.source.get("length_units", "")) if grid else ""
         found.unit = unit or "m"
         if wells:
             with _step(found), muted():
-                _place(found, wells, unit)
-        with _step(found):
-            if not found.problem:
-                _complete(found, table, folder, wells or (), maps)
+                placed = self._kept("places", [placing, grid], lambda: _place(wells, grid, unit))
+                found.places, found.rows, found.wells, found.unit = placed
+        if not found.problem:
+            with _step(found):
+                if grid is None:
+                    raise InputError("The study has no grid yet. Choose a grid file, or add wells.")
+                study = from_table(table, folder, grid, wells=wells or None, maps=maps)
+                given = [grid, stamps, {key: table[key] for key in table.keys() - _OF_THE_RUN}]
+                found.used, found.facies = self._kept("samples", given, lambda: _count(study))
+                found.study = study
         found.notes = list(dict.fromkeys(found.notes))
         return found
 
-    def _built(
-        self,
-        table: Table,
-        folder: Path,
-        wells: Sequence[Wells],
-        maps: Table,
-        sources: Sequence[Source],
-        found: Findings,
-    ) -> Grid:
-        keys = read_keys(Study, {"grid": table["grid"]}, folder)["grid"]
-        depends: list[object] = [folder, table["grid"]]
-        if keys.file:
-            depends.append(keys.file.exists() and keys.file.stat().st_mtime_ns)
-        elif not keys.cartesian:
-            stated = table.get("wells", [])
-            for each in stated if isinstance(stated, list) else [stated]:
-                depends.append({key: each[key] for key in each.keys() - _NOT_OF_PLACE})
-            depends += [table.get("maps"), len(wells), [each.stamp for each in sources]]
-        if self._grid is None or self._grid[0] != depends:
+    def _kept(self, name: str, given: object, work: Callable[[], Result]) -> Result:
+        """The result of ``work`` and its warnings, which depend only on what is ``given``."""
+        if name not in self._last or self._last[name][0] != given:
             with keeping_warnings() as notes:
-                self._grid = depends, keys.build(wells, maps), notes
-        found.notes += self._grid[2]
-        return self._grid[1]
+                self._last[name] = given, work(), notes
+        for note in self._last[name][2]:
+            warn(note)
+        return cast(Result, self._last[name][1])
 
 
 @contextmanager
@@ -121,42 +129,39 @@ def _step(found: Findings) -> Iterator[None]:
     found.notes += notes
 
 
-def _place(found: Findings, tables: Sequence[Wells], unit: str) -> None:
-    grid, parts = found.grid, []
-    axes = list("xyz"[: grid.dim if grid else 2])
-    for wells in tables:
-        placer = Placer(wells, len(axes), unit)
-        if wells is tables[0]:
-            found.unit = placer.ruler.unit
-        for part in wells.parts():
+def _place(
+    tables: Sequence[Wells], grid: Grid | None, unit: str
+) -> tuple[pd.DataFrame | None, int, int, str]:
+    """The places to show, how many rows and wells have one, and the unit of length."""
+    axes, parts = list("xyz"[: grid.dim if grid else 2]), []
+    placers = [Placer(wells, len(axes), unit) for wells in tables]
+    for placer in placers:
+        for part in placer.holes.parts():
             placed = placer.place(part)
             own = pd.DataFrame(placed.points, columns=axes).assign(well=np.asarray(placed.wells))
             if not len(own := own.dropna()):
                 placer.place(part, np.full(len(part.frame), True))  # says why it has no place
             parts.append(own)
     places = pd.concat(parts, ignore_index=True)
-    found.rows, found.wells = len(places), places["well"][places["well"] != ""].nunique()
+    told = len(places), places["well"][places["well"] != ""].nunique(), placers[0].ruler.unit
+    if not len(places):
+        return None, *told
     # The farthest samples are always shown: one wrong coordinate is what the map is for.
     shown = np.arange(len(places)) % (1 + len(places) // _MOST_SHOWN) == 0
-    if len(places):
-        shown[[*places[axes].idxmin(), *places[axes].idxmax()]] = True
-        shown[places.drop_duplicates("well").index[:_MOST_SHOWN]] = True
-        found.places = places = places[shown]
-        if grid:
-            cells = grid.locate(places[axes])
-            found.places = places.assign(inside=(cells >= 0) & grid.active[cells])
+    shown[[*places[axes].idxmin(), *places[axes].idxmax()]] = True
+    shown[places.drop_duplicates("well").index[:_MOST_SHOWN]] = True
+    places = places[shown]
+    if grid:
+        cells = grid.locate(places[axes])
+        places = places.assign(inside=(cells >= 0) & grid.active[cells])
+    return places, *told
 
 
-def _complete(
-    found: Findings, table: Table, folder: Path, wells: Sequence[Wells], maps: Table
-) -> None:
-    if found.grid is None:
-        raise InputError("The study has no grid yet. Choose a grid file, or add wells.")
-    study = from_table(table, folder, found.grid, wells=wells or None, maps=maps)
-    named = with_facies_names(study)
-    samples = collect_samples(named, Zoning.of(named))
-    if named.facies and "facies" in samples:
-        counts, names = samples["facies"].value_counts(), named.facies.names
-        found.facies = {names.get(code, f"facies {code:g}"): n for code, n in counts.items()}
-    found.used = len(samples)
-    found.study = study
+def _count(study: Study) -> tuple[int, dict[str, int]]:
+    """The samples that a run would take, in all and by facies."""
+    study = with_facies_names(study)
+    names = study.facies.names if study.facies else {}
+    with naming_facies(names):
+        samples = collect_samples(study, Zoning.of(study))
+    counts = samples["facies"].value_counts() if "facies" in samples else {}
+    return len(samples), {names.get(code, f"facies {code:g}"): n for code, n in counts.items()}

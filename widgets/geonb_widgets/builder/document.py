@@ -38,7 +38,7 @@ def moved(table: Table, old: Path, new: Path) -> Table:
             return {key: visit(_hints(options, key, each), each) for key, each in value.items()}
         return value
 
-    return table if old.resolve() == new.resolve() else visit([Study], table)  # type: ignore[no-any-return]
+    return table if old.resolve() == new.resolve() else visit([Study], table)
 
 
 def _within(hints: list[Any]) -> list[Any]:

@@ -119,7 +119,7 @@ def as_typed(value: object) -> str:
     """
     if value is None or isinstance(value, str):
         return value or ""
-    return str(tomlkit.item(value).as_string()).removesuffix(".0")  # type: ignore[call-overload]
+    return str(tomlkit.item(value).as_string()).removesuffix(".0")
 
 
 def from_typed(text: str) -> Any:
@@ -145,7 +145,7 @@ def listed(text: str) -> list[Any]:
     >>> listed("-999 -9999, not logged;L,G"), listed("-999,25")
     ([-999, -9999, 'not logged', 'L', 'G'], [-999.25])
     """
-    found = []
+    found: list[Any] = []
     for item in filter(str.strip, re.split(r";|,(?!\d)|(?<!\d),", text)):
         values = [from_typed(word.replace(",", ".")) for word in item.split()]
         numbers = all(isinstance(each, int | float) for each in values)

@@ -81,7 +81,8 @@ class Source:
     def _read(self, folder: Path) -> None:
         self.table, self.first, self.columns, self.problem, self.account = None, None, {}, "", ""
         stated = {key: self.keys[key] for key in READING if key in self.keys}
-        first, columns, rows = None, {}, []
+        columns: dict[str, Part] = {}
+        first, rows = None, []
         with keeping_warnings() as self.notes:
             try:
                 table = read(StatedTable, stated, folder)

@@ -88,7 +88,13 @@ class StudyBuilder(Widget):
         return self._runs.result
 
     def open(self, study: str | Path) -> None:
-        """Replace all entries with those of a ``study`` file."""
+        """Replace all entries with those of a study file.
+
+        Parameters
+        ----------
+        study
+            The file.
+        """
         text = read_text(path := _absolute(study))
         with blaming(path.name):
             self._draft = Draft(path.parent, text)
@@ -97,7 +103,13 @@ class StudyBuilder(Widget):
         self._refresh()
 
     def add_wells(self, *files: str | Path) -> None:
-        """Add ``files``, or patterns such as "logs/*.las", with their columns guessed."""
+        """Add tables or logs, with their columns guessed.
+
+        Parameters
+        ----------
+        *files
+            Each a file, or a pattern such as ``"logs/*.las"``.
+        """
         added = self._draft.add([_absolute(file) for file in files])
         # What cannot be read is shown first, and then what has the values.
         added.sort(key=lambda each: (not each.problem, each.kind != "samples"))
@@ -105,16 +117,27 @@ class StudyBuilder(Widget):
         self._refresh()
 
     def use_grid(self, *files: str | Path) -> None:
-        """Read the grid from a file, or from the main one of a model's ``files``."""
+        """Take the grid from a file.
+
+        Parameters
+        ----------
+        *files
+            One that `read_grid` reads, or all of a model's, of which the main one is guessed.
+        """
         file = guess_grid_file([_absolute(each) for each in files])
         self._draft.put(("grid", "file"), path_text(file, self._draft.folder))
         self._draft.grid_kind = "file"
         self._refresh()
 
     def save(self, path: str | Path | None = None, overwrite: bool = False) -> Path:
-        """Write the study file, by default where the widget says, and return its ``path``.
+        """Write the study file, and return its path.
 
-        It takes ``overwrite`` to replace a file, unless that is as it was opened or last saved.
+        Parameters
+        ----------
+        path
+            By default the one that the widget shows.
+        overwrite
+            Whether to replace a file that the builder has not opened, or that has changed since.
         """
         path = _absolute(path or self._target.value.strip() or self._folder / "study.toml")
         try:
@@ -215,12 +238,12 @@ class StudyBuilder(Widget):
         self._study_files = self._chooser("a study", open_first, suffix=".toml")
         self._hint, self._saved = text_pane(escape(_START)), text_pane(visible=False)
         start = shown_path(self._folder / "study.toml")
-        self._target = pn.widgets.TextInput(label="Study file", value=start, width=380)
+        self._target: Any = pn.widgets.TextInput(label="Study file", value=start, width=380)
         self._save = self._on(button("Save", primary=True), self.save)
         self._replace = self._on(button("Replace it"), partial(self.save, overwrite=True))
         self._replace.visible = False
         self._target.param.watch(lambda _: setattr(self._replace, "visible", False), "value")
-        self._editor = pn.widgets.TextAreaInput(
+        self._editor: Any = pn.widgets.TextAreaInput(
             height=320, max_length=10**8, sizing_mode="stretch_width", stylesheets=[_CODE]
         )
         self._editing = pn.widgets.Checkbox(label="Edit as text", margin=(5, 10, 13, 10))
