@@ -18,6 +18,7 @@ _PLOTS = re.compile(r"omega|transport|welltest|study_\w+")
 _STYLE = """
 .rst-content table.docutils td, .rst-content table.docutils th { white-space: normal; }
 .rst-content .doc-heading code { white-space: normal; }
+div.arithmatex { margin-bottom: 24px; overflow-x: auto; padding: 4px 0; }
 .wy-nav-content { max-width: 960px; }
 """
 _EQUATIONS = """

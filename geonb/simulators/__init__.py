@@ -3,3 +3,5 @@
 ``observed`` reads the table of measurements. ``modflow`` and ``deck`` check each row against a
 model, ask the simulator for it, and read the answer. ``forward`` runs a member.
 """
+
+__all__: list[str] = []

@@ -39,7 +39,13 @@ def headline(run: Run) -> Table:
 
 
 def picture(run: Run) -> Figure:
-    """The middle layer in the first realization of a ``run``: its facies, or its first property."""
+    """The middle layer in the first realization of a ``run``: its facies, or its first property.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
     grid, layer = run.grid, None
     if grid.layer is not None:  # not between two, where a layer may be all inactive
         layer = int(np.quantile(grid.layer[grid.active], 0.5, method="lower"))
@@ -53,7 +59,15 @@ def picture(run: Run) -> Figure:
 
 
 def trust(run: Run, audits: Iterable[Audit]) -> Table:
-    """How far to trust a ``run``, with the verdicts of the ``audits`` of its properties."""
+    """How far to trust a ``run``, with the verdicts of the ``audits`` of its properties.
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    audits
+        One for each property that was audited, from `Run.audit`.
+    """
     lines = ["The realizations differ where the wells cannot tell."] * (run.samples is not None)
     if run.draws.empty:
         lines.append("They share one set of statistics: doubt about those is not in the spread.")
