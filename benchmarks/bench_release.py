@@ -45,7 +45,8 @@ def serve() -> None:
 
 
 def start(tree: Path) -> subprocess.Popen[str]:
-    command, environment = [sys.executable, __file__, "serve"], os.environ | {"PYTHONPATH": tree}
+    path = os.pathsep.join(filter(None, [str(tree), os.environ.get("PYTHONPATH")]))
+    command, environment = [sys.executable, __file__, "serve"], os.environ | {"PYTHONPATH": path}
     pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
 

@@ -50,7 +50,9 @@ def warn_of_thin_beds(
     for field, model in enumerate(models):
         alike = (model.covariance(points[one] - points[other]) / model.sill).clip(-1, 1)
         there[field] = alike * here[field] + np.sqrt(1 - alike**2) * there[field]
-    differ = rule.indices(*here, offsets[one]) != rule.indices(*there, offsets[other])
+    differ = rule.indices(here[0], here[1], offsets[one]) != rule.indices(
+        there[0], there[1], offsets[other]
+    )
     expected, seen = len(pairs) * differ.mean(), np.ptp(facies[pairs], axis=1).astype(bool).sum()
     if seen > 2 * expected + 2 * np.sqrt(expected) + 1:
         warn(

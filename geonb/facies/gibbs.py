@@ -35,7 +35,7 @@ class GibbsSampler:
     pointers: IntArray  # (fields, n + 1): the factors by column
     rows: IntArray  # (fields, entries)
     entries: FloatArray
-    ancestries: tuple[Ancestry, ...]
+    ancestries: tuple[Ancestry, ...] = ()
 
     @classmethod
     def plan(

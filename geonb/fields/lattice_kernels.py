@@ -18,8 +18,12 @@ from geonb.jit import fast_kernel, in_slices
 _ACROSS, _ALONG = 16, 72
 _LONG_ENOUGH = 12
 # sin(πr) / r and cos(πr) as quartics in r², to 5e-8 on [-1/2, 1/2].
-_S0, _S1, _S2, _S3, _S4 = np.float32([3.14159264, -5.16771008, 2.55007752, -0.59829129, 0.07765766])
-_C0, _C1, _C2, _C3, _C4 = np.float32([0.99999995, -4.93479283, 4.05841135, -1.33187657, 0.21968961])
+_S0, _S1, _S2, _S3, _S4 = np.array(
+    [3.14159264, -5.16771008, 2.55007752, -0.59829129, 0.07765766], np.float32
+)
+_C0, _C1, _C2, _C3, _C4 = np.array(
+    [0.99999995, -4.93479283, 4.05841135, -1.33187657, 0.21968961], np.float32
+)
 # A phasor takes two rows of the work space. In order: the three steps, two that take turns as a
 # plane's first row, three rows, and the turns. As plain ints each would compile its callees anew.
 _X, _Y, _Z, _FIRST, _ROWS, _TURNS = np.array([0, 2, 4, 6, 10, 16])
@@ -52,7 +56,7 @@ def _wanted(lattices: Lattices, length: int, stride: int) -> tuple[IntArray, Int
         return np.zeros(count, np.int64), np.full(count, length)
     marks = np.zeros(count * lattices.size, bool)
     marks[lattices.chosen] = True
-    levels = marks.reshape(count, -1, length, stride).any(axis=(1, 3))
+    levels = np.asarray(marks.reshape(count, -1, length, stride).any(axis=(1, 3)))
     return levels.argmax(axis=1), (length - levels[:, ::-1].argmax(axis=1)) * levels.any(axis=1)
 
 

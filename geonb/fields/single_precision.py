@@ -9,10 +9,12 @@ from geonb.jit import fast_kernel
 UNUSED: Float32Array = np.empty((0, 0, 0, 0), np.float32)
 _ALLOWED = 1e-3  # the worst rounding error, in standard deviations; a fiftieth of the patches' own
 _ROUNDING = 1e-7
-_ONE, _HALF, _THREE, _FAR = np.float32([1, 0.5, 3, 25])
-_TWOS, _SHIFT = np.float32([-3 / np.log(2), 2**23 + 127])
+_ONE, _HALF, _THREE, _FAR = np.array([1, 0.5, 3, 25], np.float32)
+_TWOS, _SHIFT = np.array([-3 / np.log(2), 2**23 + 127], np.float32)
 # 2**r to 1e-7 on [-1/2, 1/2], from the linear term up.
-_E1, _E2, _E3, _E4, _E5 = np.float32([0.69314695, 0.24022122, 0.05550743, 0.00967546, 0.0013267])
+_E1, _E2, _E3, _E4, _E5 = np.array(
+    [0.69314695, 0.24022122, 0.05550743, 0.00967546, 0.0013267], np.float32
+)
 
 
 def lay_out(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geonb.arrays import Float32Array, FloatArray, as_points, in_space
+from geonb.arrays import BoolArray, Float32Array, FloatArray, as_points, in_space
 from geonb.fields.conditioning import KrigedResidual
 from geonb.fields.lattice_kernels import sum_on_lattices
 from geonb.fields.lattices import Lattices
@@ -39,7 +39,7 @@ class Use:
     size: FloatArray
     kept: float
 
-    def averages_out(self, vectors: FloatArray) -> FloatArray:
+    def averages_out(self, vectors: FloatArray) -> BoolArray:
         turns = vectors[: len(self.size)] * self.size[:, None]
         return np.asarray(1 / np.maximum(2 * (np.pi * turns) ** 2, 1).prod(axis=0) < self.kept)
 

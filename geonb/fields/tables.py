@@ -23,7 +23,7 @@ _MARGIN = 3  # steps
 _TIP = 1.5  # a tip's radius, in steps
 _RUN, _NEAR = 32, 12  # points share a search for data if they are few, and so many steps apart
 _SLOPES = {"spherical": 1.5, "exponential": 3.0}  # of the correlation, at the origin
-_ZERO, _ONE, _P0, _P1, _P2 = np.float32([0, 1, 3 / 8, 6 / 8, -1 / 8])
+_ZERO, _ONE, _P0, _P1, _P2 = np.array([0, 1, 3 / 8, 6 / 8, -1 / 8], np.float32)
 
 
 def lattice_over(corners: FloatArray, metric: FloatArray, step: float) -> Lattices:

@@ -11,7 +11,7 @@ from geonb.arrays import FloatArray, as_points, in_space
 from geonb.errors import InputError, check_count
 from geonb.fields.conditioning import Conditioning, KrigedResidual
 from geonb.fields.lattice_kernels import sum_on_lattices
-from geonb.fields.lattices import RUN, Lattices
+from geonb.fields.lattices import RUN, Lattices, Places
 from geonb.fields.spectra import draw_waves
 from geonb.fields.streams import EDITION, Seed, generator, substream
 from geonb.fields.texture import Texture, with_texture
@@ -107,6 +107,7 @@ class GaussianField:
         nugget
             Whether to add the nugget's white noise.
         """
+        places: Places
         if isinstance(targets, Lattices) and targets.size >= _FEWEST_NODES:
             drawn, places = self.drawn(len(targets.shape)), targets
             lines, values = [], sum_on_lattices(drawn.planes, targets)
