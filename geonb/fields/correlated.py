@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, warn
 from geonb.fields.conditioning import Conditioning
+from geonb.fields.lattices import Places
 from geonb.fields.shifted import Latent
 from geonb.fields.streams import EDITION, Seed, substream
 from geonb.fields.turning_bands import ConditionedField, GaussianField
@@ -124,7 +125,7 @@ class CorrelatedRealization:
     loadings: FloatArray
     factors: tuple[Latent, ...]
 
-    def __call__(self, points: FloatArray, nugget: bool = True) -> FloatArray:
+    def __call__(self, points: Places, nugget: bool = True) -> FloatArray:
         """Scores, ``(variables, n)``."""
         scores = np.zeros((len(self.factors), len(points)))
         for column, factor in zip(self.loadings.T, self.factors, strict=True):

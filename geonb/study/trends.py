@@ -13,6 +13,7 @@ from scipy import optimize, special
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError, suggestion, warn
+from geonb.fields.lattices import Places
 from geonb.geostat import Distribution, Empirical, fit_distribution
 from geonb.geostat.distributions import MAX_SCORE
 from geonb.study.samples import Samples
@@ -67,7 +68,7 @@ class Drifts:
         return any(by_cell(drift) for row in self.table for drift in row if drift)
 
     def add(
-        self, scores: FloatArray, facies: IntArray, places: FloatArray, cells: IntArray | None
+        self, scores: FloatArray, facies: IntArray, places: Places, cells: IntArray | None
     ) -> None:
         """Turn ``(properties, n)`` unit fields into normal scores, in place."""
         for own, row in zip(scores, self.table, strict=True):
