@@ -58,9 +58,8 @@ class SectionFigure:
         plot.add_tools(HoverTool(renderers=[logs], tooltips=[("", "@text")]))
         mappers = LinearColorMapper(palette=SEQUENTIAL), LogColorMapper(palette=SEQUENTIAL)
         self._bars = [ColorBar(color_mapper=each) for each in mappers]
-        self._classes = ColorBar(
-            color_mapper=LinearColorMapper(palette=[GREY]), ticker=FixedTicker()
-        )
+        self._ranks = FixedTicker()
+        self._classes = ColorBar(color_mapper=LinearColorMapper(palette=[GREY]), ticker=self._ranks)
         for bar in (*self._bars, self._classes):
             plot.add_layout(bar, "right")
         self._plan = plan = bare_figure("section plan", "", "", (_PLAN, _PLAN), "Plan", corners)
@@ -131,7 +130,8 @@ class SectionFigure:
         if classes:
             palette, low, high = [each["color"] for each in classes], -0.5, len(classes) - 0.5
             texts = {rank: plain(each["name"][:16]) for rank, each in enumerate(classes)}
-            shown.major_label_overrides, shown.ticker.ticks = texts, list(texts)
+            self._ranks.ticks = list(texts)
+            shown.update(major_label_overrides=texts)
         else:
             palette = coloring["colors"]
         shown.color_mapper.update(palette=palette, low=low, high=high)

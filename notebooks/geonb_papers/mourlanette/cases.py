@@ -42,7 +42,7 @@ def study_of_wells(
         bottom=float(points[:, 2].min()),
     )
     return Study(
-        GridKeys(triangular=section).build(wells),
+        GridKeys(triangular=section).build([wells], {}),
         {
             "porosity": Property(column=porosity),
             "permeability": Property(column=permeability, average="calibrated"),
