@@ -150,6 +150,11 @@ REQUESTS = {
         {"k": geonb.Property()},
         zones={str(number): geonb.Zone(top=1) for number in range(LIMITS["zones"] + 1)},
     ),
+    "observations: match": lambda: geonb.history_match(
+        geonb.Study(geonb.Grid.cartesian((2, 2), 1), {"k": geonb.Property()}),
+        len,
+        saved("seen.csv", "value,error\n" + "1,1\n" * (LIMITS["observations"] + 1)),
+    ),
     "files: pattern": many_files,
     "bytes: log": huge_log,
     "bytes: zipped shapefile": zip_bomb,
