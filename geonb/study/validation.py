@@ -98,6 +98,8 @@ def _predict(
     try:
         with muted():
             simulation = build(self_contained(study, seen))
+            # Fitting is over. From these `at` takes each point's logged zone, and nothing else.
+            simulation.samples = samples
             members = [simulation.at(points.to_numpy(), number) for number in range(count)]
     except InputError as error:
         return str(error)
