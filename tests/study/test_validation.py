@@ -33,7 +33,7 @@ def simulation(table, name="well", **keys):
 
 @pytest.fixture(scope="module")
 def true(logs):
-    return simulation(logs, distribution=geonb.Normal(0, 1)).validate(16, 9)
+    return simulation(logs, distribution=geonb.Normal(0, 1)).validate(16)
 
 
 def test_the_true_model_has_the_error_of_kriging_and_an_honest_spread(logs, true):
