@@ -76,7 +76,7 @@ class Flow:
                     asked[rows], texture[rows] = needs.max(axis=0), needs[0].max(axis=1)
                     logs[rows], used[rows], wanted[rows] = found, k[0].size, asked[rows] > level
             level += 1
-        return Solved(np.exp(logs), used, wanted.any(axis=1))
+        return Solved(np.exp(logs), used, np.asarray(wanted.any(axis=1)))
 
 
 def _lattices(

@@ -231,9 +231,9 @@ def _content(
     if run is not None:
         names = names or (run.study.facies.names if run.study.facies else {})
         fabrics = [each.fabric for each in run.calibrations.values()] or [
-            fabric_of(run.simulation.model.rocks[0], name)
-            for name in run.study.properties
-            if f"{name}_xy" in run.ensemble and run.study.properties[name].directional
+            fabric_of((run if isinstance(run, Simulation) else run.simulation).model.rocks[0], name)
+            for name, each in run.study.properties.items()
+            if each.directional and (isinstance(run, Simulation) or f"{name}_xy" in run.ensemble)
         ]
         angles = next(((each.azimuth, each.dip) for each in fabrics), angles)
     variables = find_variables(grid, as_dataset(ensemble), names or {}, length)
