@@ -79,11 +79,11 @@ def memory(folder: Path) -> None:
     seen, peaks = Observations([0.3], errors=0.05), {}
     for side in 200, 400:
         grid = geonb.Grid.cartesian((side, side), 1000 / side)
-        for members in 10, 30:
+        for trial, members in enumerate([10, 10, 30]):  # the first fills the grid's caches
             light = geonb.Sampling(waves=32, max_points=1)
             study = geonb.Study(grid, rock, realizations=members, sampling=light)
             tracemalloc.start()
-            store = folder / f"{side}-{members}.zarr"
+            store = folder / f"{side}-{trial}.zarr"
             geonb.history_match(study, lambda cells: [cells["v"].data.mean()], seen, 1, store)
             peaks[side, members] = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()

@@ -90,7 +90,7 @@ def _read(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _labels(frame: pd.DataFrame, title: str) -> tuple[dict[str, str], dict[str, str]]:
     """Each column's label and unit, by its letters alone."""
-    labels, written = {}, {}
+    labels, written = dict[str, str](), dict[str, str]()
     wanted = {name.replace("_", "") for name in (*NUMBERS, *TEXTS, "held_back")}
     for label in map(str, frame.columns):
         found = re.fullmatch(r"(.*?)[(\[]([^(\[]*)[)\]]\s*", label)
@@ -152,7 +152,7 @@ def model_times(table: pd.DataFrame, unit: str, start: datetime | None, end: flo
     span = f"{end:g} {unit}" if unit != "unknown" else f"{end:g}"
     fault = f"its time, {{time:g}}, is after the model's last step, which ends at {span}."
     refuse(timed, times > end * (1 + 1e-6), fault + " Lengthen the model's run, or drop the row.")
-    return np.minimum(times, end)
+    return np.asarray(np.minimum(times, end))
 
 
 def _seconds(text: str, start: datetime) -> float:
@@ -195,7 +195,7 @@ def _in_columns(table: pd.DataFrame, grid: Grid) -> IntArray:
     fault = f"layer is {{layer:g}}, but the model's run from 1 to {len(active)}."
     refuse(table, ~unsaid & ~np.isin(layers, np.arange(1, len(active) + 1)), fault)
     layers = np.where(unsaid, active.argmax(axis=0), layers - 1).astype(np.int64)
-    return np.where(columns < 0, -1, layers * len(plan) + columns)
+    return np.asarray(np.where(columns < 0, -1, layers * len(plan) + columns))
 
 
 def at_times(
@@ -212,4 +212,4 @@ def at_times(
     last, first = series[rows, after], series[rows, before]
     whole = held | (after == 0) | (times >= steps[after] - slack)
     share = (times - steps[before]) / np.where(whole, 1, steps[after] - steps[before])
-    return np.where(whole, last, first + share * (last - first))
+    return np.asarray(np.where(whole, last, first + share * (last - first)))

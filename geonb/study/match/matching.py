@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ from geonb.study.storage.inputs import fingerprint
 from geonb.study.storage.store import check_free, damaged_parts, open_ensemble, read_inputs
 
 _FEWEST, _ENOUGH = 4, 20  # members
-Table = Observations | pd.DataFrame | str | Path
+Table: TypeAlias = Observations | pd.DataFrame | str | Path
 
 
 def history_match(

@@ -104,7 +104,7 @@ class _Zone:
             if not values.any():
                 shifts.append(None)
                 continue
-            at_wells = plan and plan.krige(self.pilots.blend(values, sites)[:, None])[0]
+            at_wells = plan.krige(self.pilots.blend(values, sites)[:, None])[0] if plan else None
             shifts.append(_Shift(self.pilots, values, at_wells))
         return field.shifted(shifts)
 
@@ -123,9 +123,7 @@ class Mover:
 
     def __init__(self, prior: Simulation, pilots: Sequence[Pilots] | None = None) -> None:
         self.prior, rocks = prior, prior.model.rocks
-        self._zones = [
-            _Zone(*each) for each in zip(rocks, pilots or [None] * len(rocks), strict=True)
-        ]
+        self._zones = [_Zone(rock, pilots[at] if pilots else None) for at, rock in enumerate(rocks)]
         self.pilots = tuple(zone.pilots for zone in self._zones)
         *self._cuts, self.size = np.cumsum([zone.size for zone in self._zones]).tolist()
         # A drawn field is waves and kriging weights, whatever the grid, and is slow to draw again.
