@@ -17,6 +17,7 @@ from geonb.grids.well_paths import Wells, well_paths
 from geonb.study import Run, Simulation, simulate
 from geonb.study.medium import fabric_of
 from geonb_widgets.base import Widget, typed, wrapping
+from geonb_widgets.controls import select
 from geonb_widgets.scene.components import GridScene
 from geonb_widgets.scene.cut_controls import CutControls, value_stops
 from geonb_widgets.scene.cuts import Cut
@@ -101,8 +102,9 @@ class GridInspector(Widget):
 
     def _make_controls(self) -> None:
         last = self._painter.realizations - 1
-        self._variable = pn.widgets.Select(label="Property", options=[*self._variables], width=194)
-        self._statistic = pn.widgets.Select(label="Show", width=194, visible=last > 0)
+        self._variable = select("Property", [*self._variables], 194)
+        self._statistic = select("Show", [], 194)
+        self._statistic.visible = last > 0
         self._member: Any = pn.widgets.IntSlider(
             label="Realization", end=max(last, 1), visible=last > 0
         )

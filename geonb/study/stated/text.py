@@ -11,13 +11,13 @@ from geonb.facies import TruncationRule
 from geonb.geostat import Variogram
 from geonb.study.stated.keys import Table, plain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _INLINE = {"distribution", "correlation", "proportions", "names", "regions", "surfaces"}
 _SHOWN_DIGITS = 5
 
 
 def parse(text: str) -> Table:
-    """The file's keys, but for its version."""
+    """The file's keys, but for its version, and as today's version would have them."""
     try:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
@@ -29,6 +29,8 @@ def parse(text: str) -> Table:
         raise InputError(f"version: must be a whole number, not {version!r:.60}.")
     if version > FORMAT_VERSION:
         raise InputError(f"version {version} needs a newer geonb. Upgrade it.")
+    if version == 1 and isinstance(sampling := table.get("sampling", {}), dict):
+        table["sampling"] = {"edition": 1, "shortcuts": False} | sampling  # its seed keeps its rock
     return table
 
 

@@ -87,7 +87,6 @@ def unpack_draws(inputs: Mapping[str, Arrays], count: int) -> pd.DataFrame:
 
 def unpack_study(text: str, inputs: Mapping[str, Arrays]) -> Study:
     table = parse(text)
-    table["sampling"] = {"edition": 1, "shortcuts": False} | table.get("sampling", {})  # as in 0.1
     if "wells" in table:
         table["wells"] = {"file": ""}  # never read: the stored samples take its place
     maps = {

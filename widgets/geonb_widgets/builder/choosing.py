@@ -13,8 +13,7 @@ from panel.custom import JSComponent
 
 from geonb.errors import InputError
 from geonb.study.guesses import LOGS
-from geonb_widgets.builder.form import ARROW
-from geonb_widgets.controls import select
+from geonb_widgets.controls import ARROW, select
 
 Take = Callable[[list[Path]], object]
 Attempt = Callable[[Callable[[], object]], object]

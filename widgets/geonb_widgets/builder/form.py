@@ -12,13 +12,10 @@ import tomlkit
 
 from geonb_widgets.base import text_pane
 from geonb_widgets.builder.draft import Draft, Key
+from geonb_widgets.controls import ARROW
 
 _GUESS = """:host(.guess) .bk-input { border: 1px dashed #b57d00; background-color: #fdf6e7;
   color: #1f2933; }"""
-# Panel's own is black, which JupyterLab's dark theme hides.
-ARROW = """select.bk-input:not([multiple]):not([size]) { background-image: url("data:image/svg+xml,\
-%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 8 6'%3E\
-%3Cpath d='M0 0h8L4 6z' fill='%23808b96'/%3E%3C/svg%3E"); }"""
 
 
 @dataclass(frozen=True)
