@@ -50,6 +50,13 @@ def test_a_study_file_and_a_calibration_load(folder):
     assert_as_written(folder, contents(ensemble, study, Calibration.load(saved)))
 
 
+def test_a_fitted_study_file_gives_the_rock_of_its_run(folder):
+    study, stored = geonb.Study.load(folder / "study.toml"), xr.open_zarr(folder / "ensemble.zarr")
+    calibrations = {"permeability": Calibration.load(folder / "calibration.npz")}
+    cells = geonb.Simulation(study, calibrations).realization(1)
+    np.testing.assert_allclose(cells["porosity"], stored["porosity"][1], rtol=2e-3)
+
+
 def test_the_newest_archive_has_todays_versions(tmp_path):
     shutil.unpack_archive(ARCHIVES[-1], tmp_path)
     with np.load(tmp_path / "calibration.npz") as arrays:
