@@ -31,7 +31,7 @@ def test_the_notebooks_run_warm_and_within_two_gigabytes(tmp_path, micromamba):
     home, prefix = tmp_path / "home", tmp_path / "environment"
     for name in "geonb", "widgets", "notebooks", "binder":
         shutil.copytree(ROOT / name, home / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in "pyproject.toml", "README.md", "LICENSE":
+    for name in "pyproject.toml", "hatch_build.py", "README.md", "LICENSE":
         shutil.copy(ROOT / name, home)
     ours = ("NUMBA_", "GEONB_", "PYTHON", "JUPYTER", "VIRTUAL_ENV")
     variables = {name: text for name, text in os.environ.items() if not name.startswith(ours)}
