@@ -4,12 +4,15 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from geonb.errors import InputError
 from geonb.programs import FLOW, MODFLOW
 
 settings.register_profile("geonb", deadline=None, derandomize=True, database=None)
 settings.load_profile("geonb")
+# It would mix in literals from whichever modules are loaded, so that examples depend on test order.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def lacking(reason):

@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import geonb
@@ -253,6 +253,7 @@ NUMBERS = st.floats(-90, 1e19) | st.just(np.nan)
 
 
 @settings(phases=[Phase.generate])
+@example([("A-1", np.nan, "x;y", np.nan)], "A-1")
 @given(st.lists(st.tuples(TEXTS, NUMBERS, TEXTS, NUMBERS), min_size=1, max_size=6), TEXTS)
 def test_what_geonb_writes_reads_back_equal_and_holds_no_formula(folder, rows, heading):
     heading = " ".join(heading.split()) or "rock"

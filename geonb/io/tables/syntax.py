@@ -73,7 +73,7 @@ def find_separator(lines: Sequence[str]) -> str:
         sample = [line for line in sample if not has_hash(line)]
     evidence = {mark: _evidence(sample, mark) for mark in SEPARATORS}
     best = max(list(SEPARATORS)[:-1], key=evidence.__getitem__)
-    headed, common, digits = evidence[best]
+    headed, common, digits, _ = evidence[best]
     if not headed and (not common or (evidence[" "][2] > digits and (best == "," or not digits))):
         return " "  # perhaps with decimal commas
     if best == "\t":  # two in a row may only line the columns up, and enclose no empty cell
@@ -85,8 +85,11 @@ def find_separator(lines: Sequence[str]) -> str:
     return best
 
 
-def _evidence(lines: list[str], mark: str) -> tuple[bool, bool, int]:
-    """Whether words stand over as many numbers, whether most rows split, and the digits freed."""
+def _evidence(lines: list[str], mark: str) -> tuple[bool, bool, int, bool]:
+    """Whether words stand over as many numbers, whether most rows split, and the digits freed.
+
+    Last, for a table without numbers: whether all rows split alike.
+    """
     rows = [split_line(line, mark) for line in lines]
     numbers = [[cell for cell in row if is_number(cell)] for row in rows]
     body = [row for row in rows if _DIGITS.search("".join(row))] or rows
@@ -99,7 +102,8 @@ def _evidence(lines: list[str], mark: str) -> tuple[bool, bool, int]:
         for (above, named), (below, found) in pairwise(zip(rows, numbers, strict=True))
     )
     digits = sum(len(_DIGITS.findall(cell)) for found in numbers for cell in found)
-    return headed, common or headed, digits
+    lengths = {len(row) for row in rows}
+    return headed, common or headed, digits, len(lengths) == 1 and lengths != {1}
 
 
 def _several_numbers(cell: str) -> bool:
