@@ -12,10 +12,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from threading import current_thread
-from typing import ClassVar, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
-from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -34,30 +33,37 @@ def fast_kernel(function: Function) -> Function:
     return _compiled(function, _VECTOR_MATH)
 
 
-class _SeparateHelpers(Compiler):  # type: ignore[misc]  # numba has no types
-    """Gives each kind of kernel its own copy of numba's helpers, such as that behind ``x**2``.
+def _separate_helpers() -> dict[str, type]:
+    """The option that gives each kind of kernel its own copy of numba's helpers, as for ``x**2``.
 
     Numba compiles each once a process, with the arithmetic of whichever function needs it first. A
     kernel's last digits would then depend on what had run before, and differ between processes.
+    There is no public way, so that is what happens under a numba that lacks these private names.
     """
+    try:
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+    helpers: dict[bool, dict[object, object]] = {False: {}, True: {}}
 
-    _helpers: ClassVar[dict[bool, dict[object, object]]] = {False: {}, True: {}}
+    class SeparateHelpers(Compiler):  # type: ignore[misc]  # numba has no types
+        def __init__(self, *arguments: object, **keywords: object) -> None:
+            super().__init__(*arguments, **keywords)
+            with contextlib.suppress(AttributeError):
+                context = self.state.targetctx
+                context.cached_internal_func = helpers[bool(context.fastmath)]
 
-    def __init__(self, *arguments: object) -> None:
-        super().__init__(*arguments)
-        context = self.state.targetctx
-        context.cached_internal_func = self._helpers[bool(context.fastmath)]
+    return {"pipeline_class": SeparateHelpers}
+
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", **_separate_helpers()}
 
 
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher = numba.njit(
-        nogil=True, error_model="numpy", fastmath=fastmath, pipeline_class=_SeparateHelpers
-    )(function)
     # With neither the package nor the user's cache folder writable, each process compiles anew.
     with contextlib.suppress(RuntimeError):
-        if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-            dispatcher.enable_caching()
-    return cast(Function, dispatcher)
+        return cast(Function, numba.njit(cache=True, fastmath=fastmath, **_OPTIONS)(function))
+    return cast(Function, numba.njit(fastmath=fastmath, **_OPTIONS)(function))
 
 
 def thread_count() -> int:

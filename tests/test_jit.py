@@ -22,3 +22,24 @@ def test_a_kernels_digits_do_not_depend_on_which_was_compiled_first():
     )
     assert one == other
     assert float(one[0]) == 0
+
+
+LATER_NUMBA = """
+import importlib
+from numba.core import compiler
+
+# Numba itself needs the class today, so it is gone only while geonb looks for it.
+real = vars(compiler).pop("Compiler")
+from geonb import jit
+compiler.Compiler = real
+assert "pipeline_class" not in jit._OPTIONS
+compiled = jit.fast_kernel(lambda x: x**2 - 1)
+assert compiled(3.0) == 8 and compiled.signatures
+
+compiler.Compiler = type("Stateless", (), {})
+importlib.reload(jit)._OPTIONS["pipeline_class"]()
+"""
+
+
+def test_kernels_compile_under_a_numba_that_lacks_the_private_names():
+    subprocess.run([sys.executable, "-c", LATER_NUMBA], check=True)
