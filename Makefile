@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(ad
 # Two test processes, one thread each, keep two cores busier than one process with two.
 WORKERS ?= 2
 
-.PHONY: demo lab test test-install lint docs bench screenshots
+.PHONY: demo lab test test-long test-install lint docs bench screenshots
 
 demo: .venv/.run
 	$(BIN)/geonb demo
@@ -14,7 +14,10 @@ lab: .venv/.run
 	$(BIN)/geonb lab
 
 test: .venv/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadgroup -m "not install"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadgroup -m "not install and not long"
+
+test-long: .venv/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadgroup -m long
 
 test-install: .venv/.test
 	$(BIN)/pytest -m install tests

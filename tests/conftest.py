@@ -15,6 +15,14 @@ settings.load_profile("geonb")
 providers._get_local_constants = lambda: providers._local_constants
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    whole_files = ("test_own_wells", "test_own_training_image", "test_cluster", "test_later_panel")
+    for item in items:
+        if item.path.stem in whole_files or item.path.parent.name == "browser":
+            item.add_marker(pytest.mark.long)
+
+
 def lacking(reason):
     """Skip a test for want of something that CI must have."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)

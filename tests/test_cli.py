@@ -137,6 +137,7 @@ def test_a_study_on_a_models_grid_is_exported_into_that_model(geonb_says, tmp_pa
     np.testing.assert_allclose(copy.cell_data["k"], ours / 24)
 
 
+@pytest.mark.long
 def test_the_regional_aquifer_runs_and_flopy_reads_its_export(
     geonb_says, shared, tmp_path, load_in_flopy
 ):
@@ -151,6 +152,7 @@ def test_the_regional_aquifer_runs_and_flopy_reads_its_export(
         assert (array.array.ravel() == last[f"conductivity_{axis}"].values).all()
 
 
+@pytest.mark.long
 def test_the_oil_sands_run_and_keep_the_wells_mean_porosity(geonb_says, shared):
     assert geonb_says("run", shared / "studies/oilsands.toml", "-o", "out", "--no-report")[0] == 0
     run = geonb.open_run("out")
@@ -160,6 +162,7 @@ def test_the_oil_sands_run_and_keep_the_wells_mean_porosity(geonb_says, shared):
     assert (run.ensemble.permeability_z > 0).all()
 
 
+@pytest.mark.long
 def test_the_oil_sands_run_with_facies_in_the_declustered_proportions(geonb_says, shared, tmp_path):
     assert geonb_says("run", shared / "studies/oilsands_facies.toml", "-o", "out")[0] == 0
     run = geonb.open_run("out")

@@ -253,6 +253,7 @@ NUMBERS = st.floats(-90, 1e19) | st.just(np.nan)
 
 
 @settings(phases=[Phase.generate])
+@example([("// 4", np.nan, "", np.nan), ("// 4", np.nan, "x;y", np.nan)], "x;y")
 @example([("A-1", np.nan, "x;y", np.nan)], "A-1")
 @given(st.lists(st.tuples(TEXTS, NUMBERS, TEXTS, NUMBERS), min_size=1, max_size=6), TEXTS)
 def test_what_geonb_writes_reads_back_equal_and_holds_no_formula(folder, rows, heading):

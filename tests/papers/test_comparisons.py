@@ -110,7 +110,7 @@ def test_a_study_of_wells_boxes_them_and_passes_through_them(logs):
     study = study_of_wells(geonb.Wells(logs), "phi", "k", prisms=1000)
     assert study.grid.n_cells == pytest.approx(1000, rel=0.25)
     assert (study.grid.locate(logs[["x", "y", "z"]]) >= 0).all()
-    light = geonb.CalibrationSettings(experiments=1, blocks=8, voxels=64)
+    light = geonb.CalibrationSettings(experiments=1, blocks=8, voxels=64, resolution=32)
     case = Case.run(replace(study, calibration=light, sampling=geonb.Sampling(max_points=4)))
     assert any("budget" in text for text in case.warnings)
     assert case.well_misfit() < 1e-3
