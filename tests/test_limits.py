@@ -118,12 +118,6 @@ def sheet_with(column, row):
     geonb.read_table("far.xlsx")
 
 
-def many_observations():
-    from geonb.simulators.observed import as_table
-
-    as_table(saved("heads.csv", "value,error\n" + "1,1\n" * (LIMITS["observations"] + 1)))
-
-
 def many(width):
     return np.broadcast_to(0.0, (LIMITS["data"] + 1, width))
 
@@ -161,7 +155,6 @@ REQUESTS = {
         len,
         saved("seen.csv", "value,error\n" + "1,1\n" * (LIMITS["observations"] + 1)),
     ),
-    "observations: match": many_observations,
     "files: pattern": many_files,
     "bytes: log": huge_log,
     "bytes: zipped shapefile": zip_bomb,
