@@ -64,7 +64,11 @@ def _cell(cell: dict[str, Any], code: bool) -> str:
     if cell["cell_type"] != "code":
         return _prose(cell["source"]) if cell["cell_type"] == "markdown" else ""
     source = highlight(cell["source"], PythonLexer(), HtmlFormatter()) if code else ""
-    return source + "".join(map(_output, cell["outputs"]))
+    body = source + "".join(map(_output, cell["outputs"]))
+    failed = any(output["output_type"] == "error" for output in cell["outputs"])
+    if "answer" in cell["metadata"].get("tags", []) and not failed:
+        return f"<details><summary>Answer</summary>{body}</details>"
+    return body
 
 
 def _prose(text: str) -> str:

@@ -48,7 +48,7 @@ def search(target, seeds, seconds, folder):
     (folder / "words").write_text("".join(f'"{word}"\n' for word in quoted) or '"0"\n')
     for function in set(functions_in(target.modules)):
         atheris.instrument_func(function)
-    found, end, count = set(), time.monotonic() + seconds, 0
+    found, end, count = set(), time.process_time() + seconds, 0
 
     def one(content):
         nonlocal count
@@ -62,7 +62,7 @@ def search(target, seeds, seconds, folder):
                 found.add(kind)
                 (file := folder / f"finding_{len(found)}").write_bytes(content)
                 print(f"{file}: {error!r:.200} at {last.filename}:{last.lineno}", flush=True)
-        if time.monotonic() > end:  # atheris never returns
+        if time.process_time() > end:  # atheris never returns
             print(f"{count:,} inputs, {len(found)} findings", flush=True)
             os._exit(bool(found))
 
