@@ -10,7 +10,7 @@ import pandas as pd
 from geonb.arrays import FloatArray
 from geonb.facies import TruncationRule
 from geonb.files import refuse_existing, replacing
-from geonb.geostat import Beta, Gaussian, Lognormal, Spherical, Variogram
+from geonb.geostat import Beta, Distribution, Gaussian, Lognormal, Spherical, Variogram
 from geonb.grids import Grid
 from geonb.study.simulation import Simulation
 from geonb.study.stated.rock import Facies, Property, Statistics
@@ -26,8 +26,8 @@ realizations = 10
 vertical = "stratigraphic"  # correlate between top and base
 
 [grid.voronoi]  # covers the wells, with a margin
-cell_size = 70
-well_cell_size = 30
+cell_size = 90
+well_cell_size = 45
 layers = 6
 surfaces = { file = "synthetic_surfaces.csv", x = "x", y = "y", top = "top", bottom = "base" }
 
@@ -58,33 +58,37 @@ voxels = 8192
 
 
 def _truth() -> Simulation:
-    texture = Variogram(Spherical(0.95, (350, 350, 8)), nugget=0.05)
-    porosity = {1: Beta(0.26, 0.03), 2: Beta(0.17, 0.03), 3: Beta(0.09, 0.025)}
-    permeability = {1: Lognormal(400, 350), 2: Lognormal(60, 55), 3: Lognormal(8, 8)}
-    properties = {
-        name: Property(
-            variogram=texture,
-            correlation=correlation,
-            facies={code: Statistics(distribution=each) for code, each in distributions.items()},
-        )
-        for name, distributions, correlation in (
-            ("porosity", porosity, {}),
-            ("permeability", permeability, {"porosity": 0.75}),
-        )
-    }
+    """Mild enough in its contrasts for a power mean to stand for flow in every cell."""
+    texture = Variogram(Spherical(0.9, (350, 350, 8)), nugget=0.1)
+    porosity = Property(
+        variogram=texture,
+        facies=_by_facies(Beta(0.26, 0.03), Beta(0.17, 0.03), Beta(0.09, 0.025)),
+    )
+    permeability = Property(
+        average="calibrated",
+        variogram=texture,
+        correlation={"porosity": 0.5},
+        facies=_by_facies(Lognormal(350, 200), Lognormal(80, 45), Lognormal(20, 11)),
+    )
+    properties = {"porosity": porosity, "permeability": permeability}
     facies = Facies(
-        rule=TruncationRule.thresholds({1: 0.5, 2: 0.3, 3: 0.2}),
+        rule=TruncationRule.thresholds({1: 0.45, 2: 0.3, 3: 0.25}),
         variogram=Variogram(Gaussian(0.6, (420, 420, 9)), Spherical(0.4, (420, 420, 9))),
     )
     box = Grid.cartesian((30, 24, 12), (40, 40, 2))
-    return Simulation(Study(box, properties, facies=facies))
+    return Simulation(Study(box, properties, facies=facies, seed=3))
+
+
+def _by_facies(*distributions: Distribution) -> dict[int, Statistics]:
+    pairs = zip(_NAMES, distributions, strict=True)
+    return {code: Statistics(distribution=each) for code, each in pairs}
 
 
 def demo_tables() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Samples of 30 vertical wells through a dome, and its top and base."""
+    """Samples of 42 vertical wells through a dome, and its top and base."""
     rng = np.random.default_rng(0)
-    heads = (np.indices((6, 5)).reshape(2, -1).T + rng.uniform(0.05, 0.95, (30, 2))) * [190, 170]
-    heights = np.arange(0.25, _THICKNESS, 0.5)
+    heads = (np.indices((7, 6)).reshape(2, -1).T + rng.uniform(0.05, 0.95, (42, 2))) * [165, 140]
+    heights = np.arange(0.375, _THICKNESS, 0.75)
     flat = np.column_stack([heads.repeat(len(heights), axis=0), np.tile(heights, len(heads))])
     wells = _truth().at(flat)
     wells["facies"] = wells["facies"].map(_NAMES)
