@@ -19,6 +19,7 @@ _LOOKS = 20  # at a whole chain, to see whether it has forgotten its past
 _GROUP = 1024  # sites, which are enough to judge by
 # How much further a chain may move in a long time than in a short: overall, and in any group.
 _DRIFT, _LOCAL_DRIFT = 1.05, 1.3
+_ROOMY = 0.5  # deviations; see `sweep`
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,7 @@ class GibbsSampler:
             repeated = np.repeat(values[field], np.diff(self.pointers[field]))
             whitened[field] = np.bincount(self.rows[field], self.entries[field] * repeated, count)
         gap, states = max(sweeps // _LOOKS, 10), []
+        quick = stop_early and count >= 2 * _GROUP
         for number in range(sweeps):
             # Turned axes reach the regions of a facies that meet only at a corner, or not at all.
             angle = rng.random() * math.pi if fields == 2 and number % 8 == 7 else 0.0
@@ -92,10 +94,10 @@ class GibbsSampler:
             plain = number < 4 or number % 5 == 4
             sweep(
                 self.pointers, self.rows, self.entries, self.rule.normals, self.offsets,
-                self.rule.table, self.facies, angle, plain, rng.random((count, fields)),
-                values, whitened,
+                self.rule.table, self.facies, angle, plain, _ROOMY if quick else 1e301,
+                rng.random((count, fields)), values, whitened,
             )  # fmt: skip
-            if stop_early and count >= 2 * _GROUP and number % gap == gap - 1:
+            if quick and number % gap == gap - 1:
                 states.append(values[:fields].astype(np.float32))
                 if len(states) >= _LOOKS // 4 and _has_mixed(states):
                     break

@@ -64,9 +64,13 @@ def _move(spans: FloatArray, count: int, now: float, plain: bool, uniform: float
 def sweep(
     pointers: IntArray, rows: IntArray, entries: FloatArray, normals: FloatArray,
     offsets: FloatArray, table: IntArray, facies: IntArray, angle: float, plain: bool,
-    uniforms: FloatArray, values: FloatArray, whitened: FloatArray,
+    roomy: float, uniforms: FloatArray, values: FloatArray, whitened: FloatArray,
 ) -> None:  # fmt: skip
-    """Redraw each site along axes turned by ``angle``, keeping ``whitened = factor @ values``."""
+    """Redraw each site along axes turned by ``angle``, keeping ``whitened = factor @ values``.
+
+    Unless the pass is ``plain``, a value whose facies reaches ``roomy`` deviations to both sides of
+    its mean is mirrored in that mean, if it then stays inside. That keeps its law, at little cost.
+    """
     fields, lines = len(pointers), len(normals)
     pull, stiffness, moved = np.zeros(2), np.zeros(2), np.zeros(2)
     crossings, crossed = np.empty(lines + 1), np.empty(lines + 1, np.int64)
@@ -116,7 +120,10 @@ def sweep(
             if not found:
                 continue
 
-            new = _move(spans, found, now, plain, uniforms[site, turn])
+            if not plain and found == 1 and spans[0, 0] < -roomy and roomy < spans[0, 1]:
+                new = -now
+            else:
+                new = _move(spans, found, now, plain, uniforms[site, turn])
             inside = False
             for i in range(found):
                 inside |= spans[i, 0] + _CLEARANCE * root < new < spans[i, 1] - _CLEARANCE * root

@@ -151,14 +151,13 @@ class KrigedResidual:
         jump = plan.nuggets[self.factor] if nugget else 0.0
         # Only what must pass exactly through the data needs all its digits.
         single = UNUSED if nugget else self._single
-        values = np.empty(len(points))
+        values, metric = np.empty(len(points)), np.zeros((3, 3))
+        metric[: len(plan.metric), : len(plan.metric)] = plan.metric
 
         def blend(start: int, stop: int) -> None:
-            some = points[start:stop]
             blend_patches(
                 packed, jump, patches.children, patches.reach, patches.ramps, plan.sites,
-                self.weights, single, _reduce(some, plan.metric), in_space(some),
-                values[start:stop],
+                self.weights, single, metric, in_space(points[start:stop]), values[start:stop],
             )  # fmt: skip
 
         in_slices(blend, len(points), grain=1024)

@@ -4,6 +4,7 @@ import numpy as np
 
 from geonb.arrays import Float32Array, FloatArray, IntArray
 from geonb.fields.single_precision import single_sum
+from geonb.fields.wave_kernels import product
 from geonb.geostat.covariance import covariance_row
 from geonb.jit import fast_kernel
 
@@ -143,17 +144,20 @@ def _leaves_near(
 @fast_kernel
 def blend_patches(
     packed: FloatArray, nugget: float, children: IntArray, reach: FloatArray, ramps: FloatArray,
-    sites: FloatArray, weights: FloatArray, single: Float32Array, reduced: FloatArray,
+    sites: FloatArray, weights: FloatArray, single: Float32Array, metric: FloatArray,
     targets: FloatArray, out: FloatArray,
 ) -> None:  # fmt: skip
-    """Krige ``targets``, whose coordinates in the patches' own metric are ``reduced``.
+    """Krige ``targets``. The patches lie in the coordinates that the 3×3 ``metric`` gives.
 
     Unless it is empty, ``single`` holds the sites and weights for `single_sum`.
     """
     size = sites.shape[2]
     row, box = np.empty(size), np.empty((2, 3))
     stack, leaves = np.empty(len(children), np.int64), np.empty(len(children), np.int64)
-    searched, count = 0, 0
+    searched, count, reduced = 0, 0, np.empty((len(targets), 3))
+    for p in range(len(targets)):
+        for axis in range(3):
+            reduced[p, axis] = product(metric, axis, targets[p, 0], targets[p, 1], targets[p, 2])
     for p in range(len(targets)):
         if p == searched:
             # Neighbours in the list share a search if they lie within a range of each other.

@@ -68,7 +68,7 @@ class Sketch:
             values, textures = sum_on_lattices(self.planes, targets), self.textures
         else:
             values, textures = np.zeros(len(places)), self.noises
-            _add_roughly(self.seen, in_space(places - self.middle), values)
+            _add_roughly(self.seen, self.middle, in_space(places), values)
         for texture in textures:
             texture.add_to(values, in_space(places))
         if isinstance(self.smooth, Table):
@@ -108,7 +108,9 @@ def sketch(field: Latent, use: Use) -> Latent:
     seen[3] = (seen[3] + 0.25 + np.einsum("i,in->n", middle, seen[: len(middle)])) % 1
     single = padded(seen).astype(np.float32)
     smooth = table or (residual and _unblended(residual, use))
-    return Sketch(field, smooth, padded(planes), textures, middle, single, noises)
+    return Sketch(
+        field, smooth, padded(planes), textures, in_space(middle[None])[0], single, noises
+    )
 
 
 def _unblended(residual: KrigedResidual, use: Use) -> KrigedResidual:
@@ -150,15 +152,17 @@ def _tabulated(
 
 
 @fast_kernel
-def _add_roughly(planes: Float32Array, points: FloatArray, out: FloatArray) -> None:
+def _add_roughly(
+    planes: Float32Array, middle: FloatArray, points: FloatArray, out: FloatArray
+) -> None:
     """Add `padded` sines in float32, with parabolas for arcs: that adds overtones of 4%."""
     x, y, z = np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32)
     total, half = np.zeros(_RUN, np.float32), np.float32(0.5)
     for first in range(0, len(points), _RUN):
         count = min(_RUN, len(points) - first)
         for i in range(count):
-            x[i], y[i], z[i] = points[first + i, 0], points[first + i, 1], points[first + i, 2]
-            total[i] = 0
+            x[i], y[i] = points[first + i, 0] - middle[0], points[first + i, 1] - middle[1]
+            z[i], total[i] = points[first + i, 2] - middle[2], 0
         for w in range(0, planes.shape[1], 2):
             a, b, c, d, e = planes[0, w], planes[1, w], planes[2, w], planes[3, w], planes[4, w]
             f, g, h = planes[0, w + 1], planes[1, w + 1], planes[2, w + 1]

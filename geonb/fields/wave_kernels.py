@@ -94,9 +94,9 @@ def _add_waves(
     phases = aligned(slots * WAVES_PER_LINE, lines)
     for p in range(len(points)):
         x, y, z = points[p, 0], points[p, 1], points[p, 2]
-        u = _product(transform, 0, x, y, z)
-        v = _product(transform, 1, x, y, z)
-        w = _product(transform, 2, x, y, z)
+        u = product(transform, 0, x, y, z)
+        v = product(transform, 1, x, y, z)
+        w = product(transform, 2, x, y, z)
         a, b, c = _TILE * np.rint(u / _TILE), _TILE * np.rint(v / _TILE), _TILE * np.rint(w / _TILE)
         slot = int((a + 7 * b + 53 * c) / _TILE) & (_TILES_KEPT - 1)
         slot = slot if slot < slots else 0
@@ -124,7 +124,7 @@ def _add_waves(
 
 
 @kernel
-def _product(matrix: FloatArray, row: int, x: float, y: float, z: float) -> float:
+def product(matrix: FloatArray, row: int, x: float, y: float, z: float) -> float:
     return float(matrix[row, 0] * x + matrix[row, 1] * y + matrix[row, 2] * z)
 
 

@@ -137,6 +137,12 @@ def plan_copy(main: Path, mentions: list[Mention], slots: list[Slot], name: str 
             files[place] = [content] if len(content) <= room else source.absolute()
             room = max(room - len(content), 0)
     folders = {posixpath.dirname(f"{home}/{each.written}") for each in mentions}
+    for each in mentions:
+        if posixpath.basename(each.written) in ("", ".", "..") and each.source:
+            raise InputError(
+                f"{each.by.name}, line {each.line}: {each.name!r} names a folder, where a file is "
+                "needed. End the path with the file's name."
+            )
     entry, sources = next(iter(places)), list(places.values())
     return ModelCopy(entry, files, sorted({home, *folders}), sources, digest.hexdigest())
 

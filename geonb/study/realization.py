@@ -98,7 +98,10 @@ class Field:
             for position in range(len(self.scores)):
                 if (own := np.flatnonzero(index == position)).size:
                     inside = places.take(own, axis=0), None if cells is None else cells[own]
-                    scores[:, own] = self._in_facies(position, *inside, nugget)
+                    for row, found in zip(
+                        scores, self._in_facies(position, *inside, nugget), strict=True
+                    ):
+                        row[own] = found
         for drifts in filter(None, (self.drawn, self.drifts)):
             drifts.add(scores, index, places, cells)
         return index, scores

@@ -39,7 +39,8 @@ class _Grouped(Field):
             return self.scores[position](places, nugget)
         member, centres = np.empty(len(places), np.int64), np.empty((len(places), 3))
         count = _group(in_space(places), cells, metric, most, member, centres)
-        return self.scores[position](centres[:count, : places.shape[1]], nugget)[:, member]
+        scores = self.scores[position](centres[:count, : places.shape[1]], nugget)
+        return scores.take(member, axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,8 +73,8 @@ class Drifts:
         """Turn ``(properties, n)`` unit fields into normal scores, in place."""
         for own, row in zip(scores, self.table, strict=True):
             if not any(drift and drift.slopes for drift in row):  # no need to list the places
-                own *= np.array([drift.spread if drift else 1.0 for drift in row])[facies]
-                own += np.array([_level(drift) if drift else 0.0 for drift in row])[facies]
+                own *= np.array([drift.spread if drift else 1.0 for drift in row]).take(facies)
+                own += np.array([_level(drift) if drift else 0.0 for drift in row]).take(facies)
                 continue
             places = np.asarray(places)
             for position, drift in enumerate(row):
