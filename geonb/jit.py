@@ -6,6 +6,7 @@ compiles in a fraction of the time.
 """
 
 import contextlib
+import gc
 import itertools
 import os
 from collections.abc import Callable
@@ -53,10 +54,20 @@ def _separate_helpers() -> dict[str, type]:
                 context = self.state.targetctx
                 context.cached_internal_func = helpers[bool(context.fastmath)]
 
+        def compile_extra(self, function: object) -> object:
+            # Compiling makes so many objects that looking for garbage takes a sixth of its time.
+            collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile_extra(function)
+            finally:
+                if collecting:
+                    gc.enable()
+
     return {"pipeline_class": SeparateHelpers}
 
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", **_separate_helpers()}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **_separate_helpers()}
 
 
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
