@@ -2,17 +2,19 @@
 
 import difflib
 import math
-import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
+from typing import Any, TypeVar
 
-_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
-_kept: ContextVar[bool] = ContextVar("kept", default=False)
-_muted: ContextVar[bool] = ContextVar("muted", default=False)
-_facies: ContextVar[Mapping[int, str] | None] = ContextVar("facies", default=None)
+Case = TypeVar("Case")
+_Gathered = dict[object, tuple[Callable[[list[Any]], str], list[Any]]]
+
+# The lists that note each warning, and whether Python's `warnings` gets it too.
+_audience: ContextVar[tuple[tuple[list[str], ...], bool]] = ContextVar("heard", default=((), True))
+_gathered: ContextVar[_Gathered | None] = ContextVar("gathered", default=None)
 
 
 class InputError(ValueError):
@@ -32,58 +34,72 @@ class GeonbWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    if _muted.get():
-        return
-    if names := _facies.get():
-        by_code = r"\b[Ff]acies (-?\d+)\b"
-        message = re.sub(by_code, lambda found: names.get(int(found[1]), found[0]), message)
-    for messages in _listeners.get():
+    """Say what was found, what it does to the result and what to do, in the user's names."""
+    listeners, aloud = _audience.get()
+    for messages in listeners:
         messages.append(message)
-    if not _kept.get():
+    if aloud:
         warnings.warn(message, GeonbWarning, stacklevel=3)
 
 
+def warn_together(case: Case, wording: Callable[[list[Case]], str]) -> None:
+    """Warn of one ``case`` of what each zone or facies may have.
+
+    Inside `gathering_warnings`, all the cases from one place in the code make one warning, in the
+    ``wording`` that came with the first.
+    """
+    if (gathered := _gathered.get()) is None:
+        warn(wording([case]))
+    elif case not in (cases := gathered.setdefault(wording.__code__, (wording, []))[1]):
+        cases.append(case)
+
+
 @contextmanager
-def naming_facies(names: Mapping[int, str]) -> Iterator[None]:
-    """Let the warnings given inside say "silt" where they have "facies 2"."""
-    token = _facies.set(names)
-    try:
+def gathering_warnings() -> Iterator[None]:
+    """Give each kind of `warn_together` once, when the work inside has ended well."""
+    gathered: _Gathered = {}
+    with _setting(_gathered, gathered):
         yield
-    finally:
-        _facies.reset(token)
+    for wording, cases in gathered.values():
+        warn(wording(cases))
 
 
 @contextmanager
 def noting_warnings() -> Iterator[list[str]]:
     """Also keep the text of each warning given inside, whatever the warning filters say."""
     messages: list[str] = []
-    token = _listeners.set((*_listeners.get(), messages))
-    try:
+    listeners, aloud = _audience.get()
+    with _setting(_audience, ((*listeners, messages), aloud)):
         yield messages
-    finally:
-        _listeners.reset(token)
 
 
 @contextmanager
 def keeping_warnings() -> Iterator[list[str]]:
-    """As `noting_warnings`, for a caller that shows them itself: nothing else hears of them."""
-    messages: list[str] = []
-    listeners, kept = _listeners.set((messages,)), _kept.set(True)
-    try:
+    """As `noting_warnings`, but nothing else hears of them. Unlike a filter it spares threads."""
+    with _setting(_audience, ((), False)), _setting(_gathered, None), noting_warnings() as messages:
         yield messages
-    finally:
-        _listeners.reset(listeners)
-        _kept.reset(kept)
+
+
+muted = keeping_warnings  # for work that repeats what was already warned of
 
 
 @contextmanager
-def muted(really: bool = True) -> Iterator[None]:
-    """For work that repeats what was already warned of. Unlike a filter it spares other threads."""
-    token = _muted.set(really or _muted.get())
+def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _muted.reset(token)
+        variable.reset(token)
+
+
+def listing(words: Iterable[str], last: str = "and") -> str:
+    """The distinct ``words`` as part of a sentence.
+
+    >>> listing(["sand", "silt", "sand", "shale"])
+    'sand, silt and shale'
+    """
+    *others, final = dict.fromkeys(words)
+    return f"{', '.join(others)} {last} {final}" if others else final
 
 
 @contextmanager

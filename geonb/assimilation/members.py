@@ -139,8 +139,8 @@ def report_failures(failures: dict[int, str], count: int) -> None:
     if failures:
         member, message = next(iter(failures.items()))
         warn(
-            f"{len(failures)} of {count} members failed and are left out; `failures` lists them. "
-            f"Member {member}, in {message}"
+            f"{len(failures)} of {count} members failed and are left out, so the spread rests on "
+            f"fewer. `failures` gives each cause to mend. Member {member}, in {message}"
         )
 
 

@@ -72,9 +72,10 @@ class Conditioning:
                 break
         if plan.floor > _FLOORS[0]:
             warn(
-                f"The data are rougher than this smooth variogram allows, so a nugget of "
-                f"{plan.floor:g} of the sill takes up the difference. Every datum is honoured. "
-                "Add a nugget or a rougher structure to the model."
+                "The data are rougher than this smooth variogram allows, so noise (a nugget) of "
+                f"{100 * plan.floor:g}% of the variance takes up the difference. Every sample is "
+                "honoured, but the field may jump just beside it. Add a nugget or a rougher "
+                "structure to the variogram."
             )
         return plan
 

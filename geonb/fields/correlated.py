@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.sparse.csgraph import connected_components
 
 from geonb.arrays import BoolArray, FloatArray
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, listing, warn_together
 from geonb.fields.conditioning import Conditioning
 from geonb.fields.lattices import Places
 from geonb.fields.shifted import Latent
@@ -157,9 +157,14 @@ def _own_model(
         others = [_stretched(each, factor) for each in shapes for factor in (1 / 9, 1 / 3, 3, 9)]
         model = _nearest_model(shapes + others, lags, wanted)
     if (miss := own * np.abs(model(lags) - wanted).max()) > _NOTICEABLE:
-        warn(
-            f"The variogram of {name} cannot hold exactly beside its correlation with properties "
-            f"of another variogram. The correlation is kept; gamma is off by up to {miss:.2f}."
+        warn_together(
+            f"{miss:.0%} for {name}",
+            lambda cases: (
+                "A property cannot keep both its own variogram and its correlation with one that "
+                "has another. The correlation is kept, so it comes out a little smoother or "
+                f"rougher at some distances, by this share of its variance: {listing(cases)}. To "
+                "keep both, state the same `variogram` for the two."
+            ),
         )
     return model
 

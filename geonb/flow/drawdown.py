@@ -196,7 +196,10 @@ def _reduce(
         if not everywhere:
             del vectors[1:-2]
     else:
-        warn("The drawdown did not settle to six digits. Check for extreme contrasts in the rock.")
+        warn(
+            "The simulated drawdown did not settle to six digits, so its last digits are unsure. "
+            "Check the permeability for extreme contrasts, such as a code for no value."
+        )
     return np.array(vectors[: count if everywhere else 1]), now
 
 

@@ -216,7 +216,10 @@ def known_samples(points: ArrayLike, values: ArrayLike) -> tuple[FloatArray, Flo
     values = as_values(values, len(points))
     missing = np.isnan(values)
     if missing.any():
-        warn(f"Left {missing.sum()} of {len(values)} samples out of the variogram as missing.")
+        warn(
+            f"Left {missing.sum():,} of {len(values):,} samples out of the variogram, as their "
+            "value is missing."
+        )
         points, values = points[~missing], values[~missing]
     if not (points != points[:1]).any():
         raise InputError("A variogram needs values at two places or more. Check the data.")

@@ -101,13 +101,15 @@ def infer_variogram(
     if (again := repeats(points, holes(points))).any():
         warn(
             f"{again.sum():,} samples repeat levels that are logged close beside them, at one or "
-            "two places. They would set the range of the whole field, so they are left out."
+            "two places, as where a well crosses a fault. They would set the range of the whole "
+            "field, so they are left out. If no fault is there, check their places."
         )
     model, sample = fit_scores(points[~again], scores[~again])
     if doubt := untold_range(model, sample):
         warn(
-            f"The data cannot tell the range: {doubt}. Take it from an outcrop or a similar "
-            "field, or let a study fit it: its realizations span all that fits."
+            f"The data cannot tell the range: {doubt}. The range that comes out is a guess. Take "
+            "it from an outcrop or a similar field, or let a study fit it: its realizations span "
+            "all that fits."
         )
     return model, sample
 

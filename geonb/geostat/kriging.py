@@ -93,7 +93,10 @@ def krige(
     on_datum = datum < len(points)
     estimate[on_datum], variance[on_datum] = values[datum[on_datum]], 0
     if lost := np.isnan(estimate).sum():
-        warn(f"{lost} of {len(targets)} targets have no datum within radius {radius}, and get NaN.")
+        warn(
+            f"{lost:,} of {len(targets):,} targets have no sample within the radius of {radius}, "
+            "and get no value (NaN). Raise `radius` to reach them."
+        )
     _warn_of_swings(model, points, values, level, estimate)
     return estimate, np.maximum(variance, 0)
 

@@ -35,6 +35,9 @@ def clean_samples(
         places, numbers = places[~missing], numbers[~missing]
     first, place = distinct_places(places)
     if len(first) < len(places):
-        warn(f"Merged {len(places) - len(first)} duplicate samples into the mean at their place.")
+        warn(
+            f"Merged {len(places) - len(first):,} duplicate samples into the mean at their place. "
+            "If they are of different places, check the coordinates and their rounding."
+        )
         return places[first], mean_by_place(numbers, place)
     return places, numbers

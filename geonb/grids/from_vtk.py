@@ -114,7 +114,10 @@ def _straighten(types: IntArray, cells: Rows) -> tuple[IntArray, Rows]:
                 f"Cell {wrong.argmax()} must have {size} corners. Write the mesh again."
             )
     if curved:
-        warn(f"{curved:,} curved cells are taken as straight between their corners.")
+        warn(
+            f"{curved:,} curved cells are taken as straight between their corners, which changes "
+            "their volumes a little. Refine the mesh where that matters."
+        )
     for code, (_, order) in _REORDERED.items():
         starts = offsets[:-1][types == code, None]
         indices[starts + np.arange(len(order))] = indices[starts + order]

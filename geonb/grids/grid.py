@@ -85,8 +85,10 @@ class Grid:
             )
         if len(degenerate):
             warn(
-                f"{len(degenerate):,} of {len(volumes):,} cells are degenerate and now inactive; "
-                f"the first is cell {degenerate[0]}, with volume {volumes[degenerate[0]]:g}."
+                f"{len(degenerate):,} of {len(volumes):,} cells are degenerate: flat or inside "
+                f"out. They are now inactive, and get no rock; the first is cell {degenerate[0]}, "
+                f"with volume {volumes[degenerate[0]]:g}. Unless layers pinch out there, check "
+                "their corners."
             )
         columns = {str(name): as_plain(values).copy() for name, values in (cell_data or {}).items()}
         for name, values in columns.items():

@@ -128,7 +128,8 @@ def _localize(
         x, y = places[outside][0]
         warn(
             f"{len(np.unique(places[outside], axis=0)):,} wells lie outside the boundary and get "
-            f"no cell; the first is at ({x:.8g}, {y:.8g})."
+            f"no cell; the first is at ({x:.8g}, {y:.8g}). Check their coordinates, or widen the "
+            "boundary."
         )
     origin = np.rint(np.reshape(region.bounds, (2, 2)).mean(axis=0))
     places = places[~outside] - origin

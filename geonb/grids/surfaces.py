@@ -34,8 +34,9 @@ def stack_layers(
     if (thickness < 0).any():
         x, y = plan.vertices[thickness.argmin()]
         warn(
-            f"top is below bottom at {(thickness < 0).sum():,} vertices, as at ({x:.8g}, {y:.8g})."
-            " The layers pinch out there."
+            f"The top is below the bottom at {(thickness < 0).sum():,} corners of cells, as at "
+            f"({x:.8g}, {y:.8g}). The layers pinch out there. If they should not, check the two "
+            "surfaces: both are elevations, which grow upward."
         )
     fractions = np.concatenate([[0.0], np.cumsum(shares) / shares.sum()])
     return Layered(plan, base + fractions[:, None] * np.maximum(thickness, 0), per_vertex=True)
@@ -74,7 +75,10 @@ def _interpolate(picks: FloatArray, points: FloatArray, name: str) -> FloatArray
     places, place = np.unique(picks[:, :2], axis=0, return_inverse=True)
     heights = np.bincount(place, picks[:, 2]) / np.bincount(place)
     if not np.allclose(heights[place], picks[:, 2], rtol=1e-12):
-        warn(f"{name}: {len(picks) - len(places):,} points repeat a place. Their mean is used.")
+        warn(
+            f"{name}: {len(picks) - len(places):,} points repeat a place at another height. The "
+            "surface takes their mean there. Remove those that are wrong."
+        )
     middle = places.mean(axis=0)
     places, points = places - middle, points - middle
     _, spreads, axes = np.linalg.svd(places, full_matrices=False)

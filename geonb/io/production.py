@@ -182,7 +182,8 @@ def _wells(frame: pd.DataFrame, name: str) -> list[str]:
     if (other := np.flatnonzero(texts != wells)).size:
         warn(
             f"{locate_row(frame, other[0])}: well {str(texts[other[0]])!r} was taken for "
-            f"{wells[other[0]]!r}. In all, {len(other):,} names differed in case or spacing alone."
+            f"{wells[other[0]]!r}. In all, {len(other):,} names differed in case or spacing alone. "
+            "If they are other wells, rename them."
         )
     return wells
 
@@ -237,7 +238,7 @@ def _merged(frame: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     if (again := measured.index[measured.duplicated(keys)]).size:
         warn(
             f"{locate_row(frame, again[0])}: {len(again):,} rows repeat an earlier time, well and "
-            "quantity. Their values, and their errors, were averaged."
+            "quantity. Their values, and their errors, were averaged. Remove any that are wrong."
         )
     gaps = table[~initial & table["value"].isna()]
     merged = pd.concat([measured.groupby(keys, as_index=False, sort=False).mean(), gaps])

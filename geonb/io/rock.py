@@ -37,7 +37,10 @@ def chosen(names: Iterable[str], patterns: tuple[str, ...], keyword: str) -> str
             )
         if found:
             if pattern != patterns[0]:
-                warn(f"{found[0]!r} is written as {keyword}.")
+                warn(
+                    f"{found[0]!r} is written as {keyword}, as its name suggests. If that is "
+                    "wrong, rename it in the study."
+                )
             return found[0]
     return None
 
@@ -74,7 +77,10 @@ class Properties:
         name = chosen(names, patterns, keyword)
         if name is None and len(only := self._tensors.keys() - {vertical}) == 1:
             name = only.pop()
-            warn(f"{name!r} is written as {keyword}.")
+            warn(
+                f"{name!r} is written as {keyword}, as the only property with directions. If that "
+                "is wrong, rename the right one in the study."
+            )
         if name is None:
             return {}
         parts = self._tensors.pop(name, None) or {"x": self._scalars.pop(name)}
@@ -93,7 +99,10 @@ class Properties:
                 f"It takes properties named {expected}."
             )
         if left:
-            warn(f"{model} has no place for {left}: left out. It takes {expected}.")
+            warn(
+                f"{model} has no place for {left}: left out. To write a property, give it one of "
+                f"the names that the model takes: {expected}."
+            )
 
 
 @dataclass(frozen=True)
@@ -226,8 +235,9 @@ def in_model_units(conductivity: xr.DataArray, length: str, time: str) -> float:
     target = f"{LENGTHS[length][0]}/{TIMES[time][0]}"
     if lacking:
         warn(
-            f"{name} is written in {target}, with no {lacking} from the model to confirm it. "
-            f"If the model is not in {length} and {time}, its results will be wrong."
+            f"{name} is written in {target}, with no {lacking} from the model to confirm it. If "
+            f"the model is not in {length} and {time}, its results will be wrong: state its units "
+            "there."
         )
     elif factor != 1:
         warn(f"{name} is converted to {target}: 1 {stated} is {factor:.5g} {target}{fluid}.")
@@ -241,7 +251,10 @@ def per_length(storage: xr.DataArray, length: str) -> float:
     if unit and not own:
         raise InputError(f"{_name(storage)} is in {storage.attrs['units']!r}. Use 1/m or 1/ft.")
     if not own or length not in LENGTHS:
-        warn(f"{_name(storage)} is written unconverted, as it or the model states no unit.")
+        warn(
+            f"{_name(storage)} is written unconverted, as it or the model states no unit. If their "
+            "units differ, the storage will be wrong: state both."
+        )
         return 1.0
     if own != length:
         warn(f"{_name(storage)} is converted to 1/{LENGTHS[length][0]}.")

@@ -94,7 +94,10 @@ def read_well_test(
             "and that `start` is in seconds on its clock."
         )
     if (before := len(after) - after.sum()) > 1:
-        warn(f"{file}: {before - 1:,} readings from before the test were left out.")
+        warn(
+            f"{file}: {before - 1:,} readings from before the test were left out. If they belong "
+            "to it, check the time of its start."
+        )
     if initial is None and not before:
         raise InputError(
             f"{file} has no reading at the start of the test. Give the pressure then as `initial`, "
@@ -155,7 +158,11 @@ def _unit(
     if stated and not (stated in LENGTHS and name is None and given > 1):
         same_kind = name is None or (name in LENGTHS) == (stated in LENGTHS)
         if not (same_kind and math.isclose(given, sizes[stated], rel_tol=1e-3)):
-            warn(f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed.")
+            warn(
+                f"{file} has {label!r} in {stated}, but `{key}` says otherwise, and was followed. "
+                f"If the file is right, the results are off by the ratio of the two: leave `{key}` "
+                "out."
+            )
     return given
 
 

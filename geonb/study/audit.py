@@ -213,10 +213,10 @@ def warn_of_budget(zones: Sequence[Zone], name: str, seed: Seed) -> None:
     number, volume = (np.average(coarse, weights=each) for each in both)
     if max(number, volume) >= _OFTEN / 2:
         warn(
-            f"The budget of {budget:,} voxels a cell binds: about {number:.0%} of the cells "
-            f"({volume:.0%} by volume) need more, and their {name} may be off by a factor of 2 or "
-            "more. The audit measures how far. Raise `max_voxels` in [sampling], or use smaller "
-            "cells."
+            f"About {number:.0%} of the cells ({volume:.0%} by volume) hold beds too fine for the "
+            f"budget of {budget:,} voxels a cell, so their {name} may be off by a factor of 2 or "
+            "more. The report's audit measures how far. Raise `max_voxels` in [sampling], or use "
+            "smaller cells."
         )
 
 

@@ -29,9 +29,12 @@ def sample_zones(
     distance[outside] = _distance_in_plan(grid, points[outside])
     found, kept = zoning.codes_at(points), np.full(total, True)
 
-    def leave_out(flags: BoolArray, reason: str) -> None:
+    def leave_out(flags: BoolArray, reason: str, suspect: str) -> None:
         if (flags := flags & kept).any():
-            warn(f"Left out {_counted(flags, wells)} {reason}")
+            warn(
+                f"Left out {_counted(flags, wells)} {reason}. They have no say in the result. If "
+                f"they should have, check {suspect}."
+            )
         kept[flags] = False
 
     if logged is not None and zoning.zoned:
@@ -42,20 +45,23 @@ def sample_zones(
                 f"wells: the zone log has {seen or 'no value'}, but the zones' codes are {codes}. "
                 "Give each zone the `code` that the log uses for it."
             )
-        leave_out(~known, f"whose zone log is none of {', '.join(map(str, codes))}.")
+        leave_out(
+            ~known, f"whose zone log is none of {', '.join(map(str, codes))}", "each zone's `code`"
+        )
     elif grid.dim == 3:
         beyond = np.zeros(total, bool)
         beyond[outside] = _above_or_below(grid, points[outside], distance[outside])
-        leave_out(beyond, "that lie above or below the modelled rock.")
+        leave_out(beyond, "that lie above or below the modelled rock", "z and `depth`")
     far = distance > _REACH * np.ptp(grid.bounds[:, :2], axis=0).max()
     if (kept & ~far).sum() >= _FEWEST:
-        leave_out(far, "that lie beside the grid by more than half its width.")
+        leave_out(far, "that lie beside the grid by more than half its width", "x and y")
     if not kept.any():
         raise InputError("wells: no sample lies in the modelled rock. Check z and `depth`.")
     if (near := kept & outside).any():
         warn(
             f"{_counted(near, wells)} lie outside the grid. They are taken for the same rock: they "
-            "count in the statistics, and inform the cells near them."
+            "count in the statistics, and inform the cells near them. If they are of other rock, "
+            "remove them; if they should be inside, check their coordinates."
         )
     if logged is None or not zoning.zoned:
         return np.where(kept, found, np.nan)

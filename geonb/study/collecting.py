@@ -89,14 +89,19 @@ def _usable(gatherer: Gatherer, rows: Columns) -> BoolArray:
         if (row := _first(kept & flags)) is not None:
             warn(
                 f"Dropped {(kept & flags).sum():,} of {len(kept):,} samples that lack {what}; the "
-                f"first is {gatherer.cite(rows[ROW][row])}."
+                f"first is {gatherer.cite(rows[ROW][row])}. Nothing else in those rows is used. "
+                "Fill the gaps if it should be."
             )
         kept &= ~flags
     if not kept.any():
         raise InputError("wells: no row has both a place and a value. Check the columns' names.")
     for name, flags in gaps.items():
         if count := flags[kept].sum():
-            warn(f"{name} is missing in {count:,} of {kept.sum():,} samples.")
+            warn(
+                f"{name} is missing in {count:,} of {kept.sum():,} samples. It is simulated there, "
+                "and their other values are used. If it should be known, check the column and "
+                "`missing`."
+            )
     return kept
 
 
@@ -210,10 +215,13 @@ def _settle_values(
             f"{np.count_nonzero(sides):,} of {known.sum():,} values of {column} are limits, such "
             f"as {'<' if sides[row] < 0 else '>'}{limits[row]:g} in {cite(rows[ROW][row])}. Each "
             "counts as a value beyond its limit. How far beyond is an estimate, from the other "
-            "values."
+            "values: if you know better, write numbers in their place."
         )
     if stated.minimum is not None and (low := values < stated.minimum).any():
-        warn(f"Raised {low.sum():,} values of {column} to the minimum, {stated.minimum:g}.")
+        warn(
+            f"Raised {low.sum():,} values of {column} to the minimum, {stated.minimum:g}, and the "
+            "rock has none lower. If they are codes for no value, list them under `missing`."
+        )
         values[low] = stated.minimum
     for each, distribution, own in groups:
         kind = getattr(distribution, "kind", distribution)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError, blaming, warn
+from geonb.errors import InputError, blaming, listing, warn_together
 from geonb.geostat import (
     Distribution,
     Empirical,
@@ -41,12 +41,13 @@ _STRONGEST = 0.98  # a fitted correlation, so that each property keeps a field o
 
 def fit_model(study: Study, zoning: Zoning, table: pd.DataFrame) -> RockModel:
     """What the study states is kept, and the rest is fitted to the ``table`` of samples."""
-    pool, rocks = Samples(zoning.whole, table) if len(zoning.frames) > 1 else None, []
+    names = study.facies.names if study.facies else {}
+    pool, rocks = Samples(zoning.whole, table, names) if len(zoning.frames) > 1 else None, []
     for frame in zoning.frames:
         own = table[table["zone"] == frame.code] if "zone" in table and frame.name else table
         with blaming(frame.name and f"zones.{frame.name}"):
             keys = study.rock_in(frame.name)
-            rocks.append(fit_rock(*keys, Samples(frame, own), pool, study.uncertainty))
+            rocks.append(fit_rock(*keys, Samples(frame, own, names), pool, study.uncertainty))
     model = RockModel(zoning, tuple(rocks))
     for rock in rocks:
         for name, each in rock.properties.items():
@@ -85,7 +86,7 @@ def fit_rock(
                     codes or (None,), distributions, drifts, strict=True
                 )
             )
-        ranges.warn(name, facies.names if facies else {}, uncertainty)
+        ranges.warn(name, uncertainty)
         models[name] = PropertyModel(each, marginals)
     if ranges.fits or (facies and not isinstance(facies.variogram, Variogram)):
         warn_of_repeats(samples)
@@ -105,7 +106,7 @@ def _marginal(
     with blaming(_in(code)):
         correlation = _correlation(properties, name, code, samples, ranges.scores)
         if isinstance(model := own.variogram, Variogram):
-            model = unit_sill(model, samples, f"The variogram of {name}")
+            model = unit_sill(model, samples, f"that of {name}")
         elif is_constant(distribution):
             model = Variogram(nugget=1.0)
         else:
@@ -129,16 +130,19 @@ def _values(
     own, values = each.within(code), samples.values(name)
     rows = samples.of(code) & ~np.isnan(values)
     distribution, drift, count = own.distribution, own.drift, int(rows.sum())
-    title = samples.frame.titled(name if code is None else f"{name} of facies {code}")
+    title = samples.titled(name, code)
     with blaming(_in(code)):
         check_covariates(samples.frame, list(drift.slopes) if drift else own.trend or ())
         if own.trend and not drift:
             if not each.column:
                 raise InputError("a `trend` is fitted to samples. Give the property a `column`.")
             if count < (needed := _FEWEST + SAMPLES_EACH * (len(own.trend) - 1)):
-                warn(
-                    f"There are {count} samples of {title}, and a trend takes {needed}. It has "
-                    "none there."
+                warn_together(
+                    f"{title} ({count}, where it takes {needed})",
+                    lambda cases: (
+                        f"There are too few samples for a trend of {listing(cases)}. The mean "
+                        "stays level there. Take fewer things in `trend`, or set `trend = []`."
+                    ),
                 )
             elif np.ptp(values[rows]):
                 design = Design(own.trend, samples, rows, samples.weights(name)[rows])
@@ -150,10 +154,14 @@ def _values(
         if not isinstance(distribution, Distribution):
             if pool and count < _FEWEST:
                 distribution = _distribution(name, each, code, pool)
-                warn(
-                    f"There are only {count} samples of {title}, so it takes the distribution of "
-                    "all zones together. If it differs, state one in "
-                    f"[zones.{samples.frame.name}.properties.{name}]."
+                warn_together(
+                    f"{title} ({count})",
+                    lambda cases: (
+                        f"There are too few samples of {listing(cases)} for a histogram, so each "
+                        "takes the distribution of all zones together. If it differs there, state "
+                        "a `distribution` in the zone's own table, such as "
+                        f"[zones.{samples.frame.name}.properties.{name}]."
+                    ),
                 )
             else:
                 distribution = _distribution(name, each, code, samples)
@@ -176,8 +184,13 @@ def _distribution(name: str, each: Property, code: int | None, samples: Samples)
             + ("." if each.column else ", or give the property a `column`.")
         )
     if (code is not None or samples.frame.name) and np.ptp(values[rows]) == 0:
-        where = samples.frame.titled(name if code is None else f"{name} of facies {code}")
-        warn(f"Every {where} is {values[rows][0]:g}, so it is constant there.")
+        warn_together(
+            f"every {samples.titled(name, code)} is {values[rows][0]:g}",
+            lambda cases: (
+                f"The samples never vary: {listing(cases)}. So every realization has that one "
+                "value there. If it should vary, state a `distribution`."
+            ),
+        )
         return constant(values[rows][0])
     kind = str(each.within(code).distribution or Empirical.kind)
     distribution = fit_distribution(kind, values[rows], samples.weights(name)[rows])

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import InputError, blaming, muted, warn
+from geonb.errors import InputError, blaming, listing, muted, warn_together
 from geonb.facies import TruncationRule
 from geonb.facies.contacts import count_contacts, infer_rule
 from geonb.facies.indicators import fit_latent_variograms, latent_sign
@@ -85,7 +85,7 @@ def _variograms(
     """The latent fields' variograms in each variant, the best first."""
     stated = [each for each in (facies.variogram, facies.second_variogram) if each]
     whole = [
-        unit_sill(m, samples, "A facies variogram") for m in stated if isinstance(m, Variogram)
+        unit_sill(m, samples, "that of the facies") for m in stated if isinstance(m, Variogram)
     ]
     if stated and len(whole) == len(stated):
         return [tuple(whole)]
@@ -100,17 +100,20 @@ def _variograms(
                     f"variogram, which takes {_FEWEST} and two facies. State `variogram` in "
                     "[facies]."
                 )
-            warn(
-                f"The wells cannot tell the size of the facies bodies in zone {zone}, so it takes "
-                "that of all zones together. If you know it, state `variogram` in "
-                f"[zones.{zone}.facies]."
+            warn_together(
+                zone,
+                lambda cases: (
+                    "The wells cannot tell the size of the facies bodies in zone "
+                    f"{listing(cases)}, so it is that of all zones together. If you know it, state "
+                    f"`variogram` as in [zones.{zone}.facies]."
+                ),
             )
             keys = {"variogram": facies.variogram, "second_variogram": facies.second_variogram}
             with muted():
                 model, pairs = _fit(Facies(column=facies.column, **keys), pool, None, uncertainty)  # type: ignore[arg-type]
             return pairs or [model.variograms]
     fits = _latent_fits(stated, rule, index, trend, samples)
-    warn_if_untold(fits, samples, "the facies carry", "facies", uncertainty)
+    warn_if_untold(fits, samples, "the facies", "facies", uncertainty)
     turns = range(max(len(fit.variants) for fit in fits))
     return [tuple(fit.variants[turn % len(fit.variants)] for fit in fits) for turn in turns]
 
@@ -134,7 +137,7 @@ def _latent_fits(
 
     for field, own in enumerate((stated[0], stated[-1])[: rule.n_fields]):
         if isinstance(own, Variogram):
-            found.append(Fit([unit_sill(own, samples, "A facies variogram")], {}))
+            found.append(Fit([unit_sill(own, samples, "that of the facies")], {}))
             continue
         sign, values = latent_sign(rule, field), np.full(len(samples), np.nan)
         if index is not None:
@@ -158,7 +161,14 @@ def unit_sill(model: Variogram, samples: Samples, title: str) -> Variogram:
     with blaming("variogram"):
         model.metric(samples.frame.grid.dim)  # refuses ranges that do not suit the grid
     if abs(model.sill - 1) > 0.01:
-        warn(f"{title} has a sill of {model.sill:g}. It is of normal scores, so it is scaled to 1.")
+        warn_together(
+            f"{title} (a sill of {model.sill:g})",
+            lambda cases: (
+                "A variogram's sills should add up to 1, since the `distribution` or the "
+                "proportions set how much the rock varies. These were scaled to 1, and keep their "
+                f"ranges: {listing(cases)}."
+            ),
+        )
     return model if abs(model.sill - 1) < 1e-9 else model.scaled(1 / model.sill)
 
 
@@ -169,10 +179,13 @@ def _borrowed(facies: Facies, samples: Samples, pool: Samples) -> Facies:
     codes = tuple(np.unique(pool.values("facies")).astype(int).tolist())
     tally = _FEWEST * pool.proportions(codes) + [samples.of(code).sum() for code in codes]
     shares = dict(zip(codes, (tally / tally.sum()).tolist(), strict=True))
-    warn(
-        f"Zone {samples.frame.name} has only {len(samples)} samples of facies, so its proportions "
-        f"lean on those of all zones together. If you know them, state `proportions` in "
-        f"[zones.{samples.frame.name}.facies]."
+    warn_together(
+        f"{samples.frame.name} ({len(samples)})",
+        lambda cases: (
+            f"There are few samples of facies in zone {listing(cases)}, so the proportions lean on "
+            "those of all zones together. If you know them, state `proportions` as in "
+            f"[zones.{samples.frame.name}.facies]."
+        ),
     )
     contacts = count_contacts(pool.points, pool.index(codes), len(codes))
     rule = infer_rule(contacts, shares) if len(codes) > 1 else None
@@ -199,9 +212,12 @@ def _targets(facies: Facies, codes: tuple[int, ...], samples: Samples) -> tuple[
         if not facies.column:
             raise InputError("a `trend` is fitted to samples. Give the facies a `column`.")
         if len(samples) < _FEWEST:
-            warn(
-                f"There are {len(samples)} samples of {frame.titled('facies')}, and a trend takes "
-                f"{_FEWEST}. They have none."
+            warn_together(
+                f"{frame.titled('facies')} ({len(samples)})",
+                lambda cases: (
+                    f"A trend takes {_FEWEST} samples, and there are fewer of {listing(cases)}. "
+                    "The proportions follow none there. State them, or set `trend = []`."
+                ),
             )
         else:
             design = Design(facies.trend, samples, samples.of(None), samples.weights("facies"))

@@ -8,15 +8,17 @@ far its ranges may be off.
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, listing, warn_together
 from geonb.geostat import ExperimentalVariogram, PartialVariogram, Variogram
 from geonb.geostat.inference import untold_range
 from geonb.geostat.likelihood import STRAIGHT
 from geonb.geostat.posterior import Extent, plausible_variograms, rounded
+from geonb.study.logs.notes import length_unit
 from geonb.study.samples import Samples
 from geonb.study.zones import Frame
 
@@ -27,6 +29,7 @@ _FEW_TURNS = (9, 1, 5)
 _UNTOLD = {"horizontal": 3.5, "vertical": 6.0}  # the ratio of P95 to P5
 _MOST_STRETCH = 2.0
 _AXES = {"horizontal": 0, "vertical": 2}
+_WAYS = {"horizontal": "sideways", "vertical": "up and down"}
 
 LeastSquares = Callable[[BoolArray], tuple[Variogram, ExperimentalVariogram]]
 
@@ -138,28 +141,52 @@ def _stretched(model: Variogram, factors: FloatArray) -> Variogram:
     return Variogram(*structures, nugget=model.nugget)
 
 
+class _Untold(NamedTuple):
+    zone: str
+    wells: str
+    subject: str
+    table: str
+    spans: dict[str, str]  # by the range's name
+
+
 def warn_if_untold(
     fits: Sequence[Fit], samples: Samples, subject: str, table: str, uncertainty: bool
 ) -> None:
-    """One warning for all the ``fits`` of a ``subject``, whose keys are in ``[table]``."""
-    spans = {name: [fit.untold[name] for fit in fits if name in fit.untold] for name in _AXES}
-    if not (names := [name for name in spans if spans[name]]):
-        return
-    wells, zone = samples.wells, samples.frame.name
-    noun = "samples" if wells == len(samples) and not samples.named else "wells"
-    who = ("One well" if wells == 1 else f"The {wells:,} {noun}") + (zone and f" of zone {zone}")
-    ways = " or ".join({"horizontal": "sideways", "vertical": "up and down"}[n] for n in names)
-    ranges = " and ".join(
-        f"any {name} range from {_two_digits(np.min(spans[name]))} to "
-        f"{_two_digits(np.max(spans[name]))}"
-        for name in names
-    )
+    """Of the ranges that stay wide in the ``fits`` of a ``subject`` with keys in ``[table]``."""
+    unit = length_unit(samples.frame.grid.source.get("length_units", ""))
+    spans = {
+        name: f"{_two_digits(np.min(ends))} to {_two_digits(np.max(ends))} {unit}".strip()
+        for name in _AXES
+        if (ends := [fit.untold[name] for fit in fits if name in fit.untold])
+    }
+    if spans:
+        count = samples.wells
+        noun = "sample" if count == len(samples) and not samples.named else "well"
+        wells = f"{count:,} {noun}{'s' * (count != 1)}"
+        case = _Untold(samples.frame.name, wells, subject, table, spans)
+        warn_together(case, lambda cases: _say_untold(cases, unit, uncertainty))
+
+
+def _say_untold(cases: list[_Untold], unit: str, uncertainty: bool) -> str:
+    first, names = cases[0], [name for name in _AXES if any(name in c.spans for c in cases)]
+    subjects = list(dict.fromkeys(each.subject for each in cases))
+    verb = "carry" if len(subjects) > 1 or first.table == "facies" else "carries"
+    zones: dict[str, list[str]] = {}
+    for each in cases:
+        ranges = " and ".join(f"{span} {_WAYS[name]}" for name, span in each.spans.items())
+        lead = f"In zone {each.zone} ({each.wells}) the" if each.zone else "The"
+        zones.setdefault(lead, []).append(ranges + f" for {each.subject}" * (len(subjects) > 1))
+    fitting = " ".join(f"{lead} range could be {'; '.join(own)}." for lead, own in zones.items())
     outcome = "With `uncertainty = false` all realizations take one from the middle."
-    warn(
-        f"{who} cannot tell how far {subject} {ways}: {ranges} would fit, in the grid's unit. "
-        f"{'The realizations span all of that.' if uncertainty else outcome} If you know the range "
+    tables = listing((f"[{each.table}]" for each in cases), "or")
+    return (
+        f"The {'wells' if first.zone else first.wells} cannot tell how far {listing(subjects)} "
+        f"{verb} {' or '.join(_WAYS[name] for name in names)}. {fitting} "
+        + "Lengths are in the grid's unit. "
+        * (not unit)
+        + f"{'The realizations span all of that.' if uncertainty else outcome} If you know a range "
         f"from an outcrop or a similar field, state `variogram = {{ {names[0]} = ... }}` in "
-        f"[{zone and f'zones.{zone}.'}{table}]."
+        f"{tables}{first.zone and f', or for one zone as in [zones.{first.zone}.{first.table}]'}."
     )
 
 
@@ -171,10 +198,14 @@ def warn_of_repeats(samples: Samples) -> None:
     if (rows := samples.repeats).any():
         names = [str(name) for name in dict.fromkeys(samples.table["well"][rows]) if name]
         where = ", ".join(f"{each:.7g}" for each in samples.points[rows][0, :2])
-        warn(
-            f"{rows.sum():,} samples {'of ' + ' and '.join(names) if names else f'at ({where})'}"
-            f"{samples.frame.name and f' in zone {samples.frame.name}'} repeat layers that are "
-            "logged close beside them, as where a well crosses a fault. They are honoured, but "
-            "one such place cannot stand for the field, so they do not set the ranges of facies "
-            "or properties."
+        whose = f"of {listing(names)}" if names else f"at ({where})"
+        zone = samples.frame.name and f" in zone {samples.frame.name}"
+        warn_together(
+            f"{rows.sum():,} samples {whose}{zone}",
+            lambda cases: (
+                f"{listing(cases)} repeat layers that are logged close beside them, as where a "
+                "well crosses a fault. They are honoured, but one such place cannot stand for the "
+                "field, so they do not set the ranges of facies or properties. If no fault is "
+                "there, check their places."
+            ),
         )

@@ -144,8 +144,8 @@ class Rock:
             own = {name: each.marginals[position] for name, each in self.properties.items()}
             variograms = {name: each.variogram for name, each in own.items()}
             correlations = {name: each.correlation for name, each in own.items()}
-            where = "" if code is None else f" in facies {code}"
-            where += f" of {self.frame.name}" if self.frame.name else ""
+            where = "" if code is None else f" in {self.samples.label(code)}"
+            where += f" of zone {self.frame.name}" if self.frame.name else ""
             found.append(CorrelatedFields.build(variograms, correlations, where))
         return found
 

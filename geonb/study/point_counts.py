@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from geonb.arrays import FloatArray, IntArray
-from geonb.errors import warn
+from geonb.errors import listing, warn_together
 from geonb.geostat import Distribution, Variogram
 from geonb.study.model import Rock
 from geonb.study.stated.rock import Sampling
@@ -45,10 +45,14 @@ def point_counts(rock: Rock, sampling: Sampling) -> IntArray:
     chosen = np.minimum((noise > sampling.tolerance).sum(axis=0), len(options) - 1)
     left = noise[chosen, np.arange(len(sizes))][member]
     if (noisy := left > max(_NOISY, sampling.tolerance)).any():
-        warn(
-            f"{noisy.sum():,} cells vary so much inside that {options[-1]} points leave noise of "
-            f"over {_NOISY:.0%} of their variance (up to {left.max():.0%}). Raise "
-            "`max_points` in [sampling], or turn the shortest structure into a nugget."
+        warn_together(
+            rock.frame.titled(f"{noisy.sum():,} cells") + f" (with up to {left.max():.0%} noise)",
+            lambda cases: (
+                f"{listing(cases)} hold rock that varies too finely for the {options[-1]} points "
+                f"that a cell is averaged over. Over {_NOISY:.0%} of the variation between those "
+                "cells is noise. Raise `max_points` in [sampling], or turn the shortest structure "
+                "of the variogram into a nugget."
+            ),
         )
     return np.asarray(options[chosen][member])
 

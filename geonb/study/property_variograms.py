@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from geonb.arrays import BoolArray, FloatArray
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, listing, warn_together
 from geonb.geostat import ExperimentalVariogram, PartialVariogram, Variogram
 from geonb.geostat.inference import fit_scores
 from geonb.study.fitting_variograms import (
@@ -65,11 +65,13 @@ class PropertyVariograms:
             found = leaders[0]
         elif count < min(_FEWEST_OWN, everywhere):
             found, lenders = self._borrowed(name, stated)
-            zone = samples.frame.name
-            owner = f"Zone {zone}" if code is None else samples.frame.titled(f"Facies {code}")
-            warn(
-                f"{owner} has too few samples of {name} ({count}) for a variogram of its own, "
-                f"so it takes that of all {lenders} together."
+            warn_together(
+                f"{samples.titled(name, code)} ({count} samples) takes that of all {lenders}",
+                lambda cases: (
+                    "There are too few samples to tell how far values carry, so the variogram is "
+                    f"borrowed: {'; '.join(cases)}. If you know the ranges there, state a "
+                    "`variogram` for that facies or zone."
+                ),
             )
         else:
             covariates = covariates_at(samples, list(drift.slopes)) if drift and count else None
@@ -86,12 +88,12 @@ class PropertyVariograms:
             self._lent[name, stated] = found
         return self._lent[name, stated]
 
-    def warn(self, name: str, labels: Mapping[int, str], uncertainty: bool) -> None:
+    def warn(self, name: str, uncertainty: bool) -> None:
         own = {code: fit for (each, code), fit in self.fits.items() if each == name}
-        untold = [labels.get(c, f"facies {c}") for c in own if own[c].untold and c is not None]
-        where = f" in {' and '.join(untold)}" if 0 < len(untold) < len(own) else ""
-        subject, table = f"{name}{where} carries", f"properties.{name}"
-        warn_if_untold(list(own.values()), self.samples, subject, table, uncertainty)
+        untold = [self.samples.label(c) for c in own if own[c].untold and c is not None]
+        where = f" of {listing(untold)}" if 0 < len(untold) < len(own) else ""
+        table = f"properties.{name}"
+        warn_if_untold(list(own.values()), self.samples, name + where, table, uncertainty)
 
 
 def _fit(

@@ -1,7 +1,7 @@
 """One zone's samples, with what every fit needs of them: places, weights and normal scores."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +16,21 @@ from geonb.study.zones import Frame
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The rows of a zone in the table that `collect_samples` gives."""
+    """The rows of a zone in the table that `collect_samples` gives, and the facies' ``names``."""
 
     frame: Frame
     table: pd.DataFrame
+    names: Mapping[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def label(self, code: int) -> str:
+        return self.names.get(code, f"facies {code}")
+
+    def titled(self, name: str, code: int | None) -> str:
+        """A property of one facies in this zone, as "porosity of silt in upper"."""
+        return self.frame.titled(name if code is None else f"{name} of {self.label(code)}")
 
     @cached_property
     def points(self) -> FloatArray:

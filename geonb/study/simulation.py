@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
 from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from geonb.arrays import FloatArray, IntArray, as_points
-from geonb.errors import InputError, check_choice, check_count, naming_facies, noting_warnings
+from geonb.errors import InputError, check_choice, check_count, gathering_warnings, noting_warnings
 from geonb.study.audit import Audit, Zone, audit_cells, warn_of_budget
 from geonb.study.averages import Average, Averager, Calibrated, PowerMean
 from geonb.study.blind_scores import Validation
@@ -59,9 +58,8 @@ class Simulation:
     def __init__(self, study: Study, calibrations: Mapping[str, Calibration] | None = None) -> None:
         if not isinstance(study, Study):
             raise InputError(f"study must be a Study, not {study!r}. Read one with Study.load.")
-        with noting_warnings() as self.warnings, ExitStack() as stack:
+        with noting_warnings() as self.warnings, gathering_warnings():
             study = with_facies_names(study)
-            stack.enter_context(naming_facies(study.facies.names if study.facies else {}))
             zoning, self._asked = Zoning.of(study), study
             self.samples: pd.DataFrame = collect_samples(study, zoning)
             self.model = fit_model(study, zoning, self.samples)
@@ -113,15 +111,16 @@ class Simulation:
         executor
             Takes the experiments, such as a process pool or Dask's.
         """
-        for title, (rock, name) in self._calibrated.items():
-            if title not in self._calibrations:
-                medium, cells = PropertyMedium.of(rock, name), rock.frame.cells
-                targets = np.ones((len(cells), 1))
-                if rock.facies:
-                    targets = rock.facies.targets.table[rock.facies.targets.rows[cells]]
-                self._calibrations[title] = calibrate(
-                    medium, *self.boxes(title), targets, self.study.calibration, executor
-                )
+        with gathering_warnings():
+            for title, (rock, name) in self._calibrated.items():
+                if title not in self._calibrations:
+                    medium, cells = PropertyMedium.of(rock, name), rock.frame.cells
+                    targets = np.ones((len(cells), 1))
+                    if rock.facies:
+                        targets = rock.facies.targets.table[rock.facies.targets.rows[cells]]
+                    self._calibrations[title] = calibrate(
+                        medium, *self.boxes(title), targets, self.study.calibration, executor, title
+                    )
         return dict(self._calibrations)
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize, special
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.errors import InputError, suggestion, warn
+from geonb.errors import InputError, suggestion, warn_together
 from geonb.fields.lattices import Places
 from geonb.geostat import Distribution, Empirical, fit_distribution
 from geonb.geostat.distributions import MAX_SCORE
@@ -190,10 +190,13 @@ class Design:
                     self.names, self.sampled.T, self.everywhere.T, strict=True
                 )
             )
-            warn(
-                f"The samples show the trend of {title} only for {spans}. It is carried half that "
-                f"span farther and then held level, in {held.mean():.0%} of the volume. The rock "
-                "there is a guess: add wells or a map that covers it."
+            warn_together(
+                f"of {title} only for {spans} ({held.mean():.0%} of the volume is too far out)",
+                lambda cases: (
+                    f"The samples show the trend {'; and '.join(cases)}. A trend is carried half "
+                    "their span farther and then held level. The rock there is a guess: add wells "
+                    "or a map that covers it."
+                ),
             )
 
 

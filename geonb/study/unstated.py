@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from geonb.arrays import BoolArray, FloatArray, IntArray
-from geonb.errors import warn
+from geonb.errors import listing, warn, warn_together
 from geonb.io.unit_names import LENGTHS_AND_TIMES, MILLIDARCIES
+from geonb.study.logs.notes import length_unit
 from geonb.study.model import Rock
 from geonb.study.samples import Samples
 from geonb.study.stated.keys import Unstated
@@ -72,16 +73,20 @@ def warn_of_trends(rock: Rock) -> None:
         }
         if clear := {code: found for code, found in trends.items() if found}:
             code = max(clear, key=lambda each: clear[each][1])
-            label = frame.titled(facies.stated.names.get(code, f"facies {code}"))
+            label = frame.titled(samples.label(code))
             _warn(f"the share of {label} follows", *clear[code], f"{table}facies")
 
 
 def _warn(subject: str, names: list[str], share: float, table: str) -> None:
     listed = ", ".join(f'"{name}"' for name in names)
-    warn(
-        f"In the wells {subject} {' and '.join(names)}, which explains {share:.0%} of its "
-        "variance. The study states no trend, so away from the wells it is lost. Set "
-        f"`trend = [{listed}]` in [{table}] to keep it, or `trend = []` if it is chance."
+    finding = f"{subject} {' and '.join(names)}, which explains {share:.0%} of its variance"
+    warn_together(
+        (finding, f"`trend = [{listed}]` in [{table}]"),
+        lambda cases: (
+            f"In the wells {'; '.join(found for found, _ in cases)}. The study states no trend, so "
+            f"away from the wells it is lost. Set {listing(fix for _, fix in cases)} to keep it, "
+            "or `trend = []` if it is chance."
+        ),
     )
 
 
@@ -152,9 +157,10 @@ def warn_of_dip(rocks: tuple[Rock, ...]) -> None:
     models += [model for rock in rocks if rock.facies for model in rock.facies.latent]
     ranges = [each.axis_ranges(3)[2] for m in models for each in m.structures if not each.dip]
     if ranges and relief > max(min(ranges) / 2, grid.mean_thickness / 10):
+        unit = length_unit(grid.source.get("length_units", "")) or "in its unit"
         warn(
-            f"The grid's layers rise and fall by {relief:.3g}, but the rock's beds are taken to be "
-            "level, so they cut across the layers and fitted ranges come out short. Set "
-            '`vertical = "stratigraphic"` if the beds follow the layers, or `vertical = '
+            f"The grid's layers rise and fall by {relief:.3g} {unit}, but the rock's beds are "
+            "taken to be level, so they cut across the layers and fitted ranges come out short. "
+            'Set `vertical = "stratigraphic"` if the beds follow the layers, or `vertical = '
             '"elevation"` if they are level.'
         )

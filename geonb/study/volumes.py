@@ -106,7 +106,10 @@ def _named(names: list[str], patterns: tuple[str, ...]) -> str | None:
     for pattern in patterns:
         if found := [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]:
             if len(found) > 1:
-                warn(f"The pore volume is that of {found[0]!r}, not of {found[1]!r}.")
+                warn(
+                    f"Both {found[0]!r} and {found[1]!r} could give the pore volume, and the first "
+                    "is taken. For the other, rename them in the study, or pass `porosity`."
+                )
             return found[0]
     return None
 

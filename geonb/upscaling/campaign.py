@@ -12,7 +12,7 @@ import numpy as np
 import platformdirs
 
 from geonb.arrays import FloatArray
-from geonb.errors import InputError, warn
+from geonb.errors import InputError, listing, warn_together
 from geonb.tasks import run_tasks
 from geonb.upscaling.blocks import CalibrationSettings, Medium, Trial, run_trial
 from geonb.upscaling.calibration import FORMAT_VERSION, Calibration
@@ -39,10 +39,14 @@ def calibrate(
     targets: FloatArray,
     settings: CalibrationSettings,
     executor: Executor | None = None,
+    title: str = "permeability",
 ) -> Calibration:
-    """Calibrate for cells of ``(n, dim)`` true sizes, stretches and ``(n, facies)`` targets."""
+    """Calibrate for cells of ``(n, dim)`` true sizes, stretches and ``(n, facies)`` targets.
+
+    Warnings call the property by its ``title``.
+    """
     trials, bounds = _design(medium, sizes, stretch, targets, settings)
-    _check_budget(medium, trials, settings)
+    _check_budget(medium, trials, settings, title)
     places = [(t.size.tolist(), t.stretch, t.target.tolist()) for t in trials]
     recipe = (FORMAT_VERSION, _METHOD, medium.key, settings, places, bounds.tolist())
     path = cache_folder() / f"{hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]}.npz"
@@ -59,7 +63,7 @@ def calibrate(
         )
         with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
             calibration.save(path, overwrite=True)
-    _check_fit(calibration)
+    _check_fit(calibration, title)
     return calibration
 
 
@@ -110,26 +114,35 @@ def _surface(experiments: list[Experiment], bounds: FloatArray, isotropic: bool)
     return Surface.fit(coordinates(size, stretch, proportions), omega, error, bounds)
 
 
-def _check_budget(medium: Medium, trials: list[Trial], settings: CalibrationSettings) -> None:
+def _check_budget(
+    medium: Medium, trials: list[Trial], settings: CalibrationSettings, title: str
+) -> None:
     shapes = [(trial, *medium.fabric.voxel_shape(trial.size, settings)) for trial in trials]
     reached = [min(shape * medium.fabric.shortest / t.size) for t, shape, bound in shapes if bound]
     if reached:
-        warn(
-            f"The budget of {settings.voxels:,} voxels binds in {len(reached)} of {len(trials)} "
-            f"experiments: the coarsest has {min(reached):.2g} voxels to the shortest range, not "
-            f"{settings.resolution}. Coarse voxels make exponents low. Raise `voxels` in "
-            "[calibration], or refine the largest cells."
+        warn_together(
+            f"{title} ({len(reached)} of the {len(trials)} sizes tried, with as few as "
+            f"{min(reached):.2g} voxels across a range where {settings.resolution} are wanted)",
+            lambda cases: (
+                f"The larger cells hold rock too fine for the budget of {settings.voxels:,} voxels "
+                "in which the average is calibrated, so their values come out too low: "
+                f"{listing(cases)}. Raise `voxels` in [calibration], or use smaller cells."
+            ),
         )
 
 
-def _check_fit(calibration: Calibration) -> None:
+def _check_fit(calibration: Calibration, title: str) -> None:
     poor = [each for each in calibration.experiments if each.poor.any()]
     if poor:
         worst = max(poor, key=lambda each: each.residual.max())
         size = " × ".join(f"{length:.3g}" for length in worst.size)
-        warn(
-            f"The power law fits badly in {len(poor)} of {len(calibration.experiments)} "
-            f"experiments: it misses ln K by more than {POOR_FIT}, and by "
-            f"{worst.residual.max():.2f} in blocks of {size}. Single cells may be that far off: "
-            "see the audit."
+        warn_together(
+            f"{title} in {len(poor)} of {len(calibration.experiments)} trials (at worst by a "
+            f"factor of {np.exp(worst.residual.max()):.2f}, in cells of {size})",
+            lambda cases: (
+                "The calibrated average misses the flow through some test blocks by over a factor "
+                f"of {np.exp(POOR_FIT):.2f}: {listing(cases)}. Single cells may be that far off, "
+                'and the audit in the report counts them. If they matter, set average = "flow" for '
+                "that property."
+            ),
         )

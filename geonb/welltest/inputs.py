@@ -46,7 +46,10 @@ def hard_data(
     data = as_values(values, len(places))
     known = ~np.isnan(data)
     if not known.all():
-        warn(f"{np.count_nonzero(~known):,} hard data have no value, and were left out.")
+        warn(
+            f"{np.count_nonzero(~known):,} hard data have no value, and were left out: their cells "
+            "are simulated like any other."
+        )
     cells = plan_grid(plan_of(grid)).locate(places)
     if len(outside := np.flatnonzero(known & (cells < 0))):
         raise InputError(
@@ -59,7 +62,8 @@ def hard_data(
     )
     if len(cells) < len(data):
         warn(
-            f"{counts[counts > 1].sum():,} hard data share cells, which got their geometric means."
+            f"{counts[counts > 1].sum():,} hard data share cells, which got their geometric means. "
+            "Use smaller cells to honour each."
         )
     if len(cells) > grid.n_cells - 2:
         raise InputError("Hard data fill the grid, and leave nothing to swap. Use smaller cells.")

@@ -23,7 +23,11 @@ def inverse_solution(test: WellTest) -> RadialProfile:
     lengths = test.conditions.diffusion_length(test.permeabilities, test.times)
     kept = np.flatnonzero(lengths > np.maximum.accumulate(np.append(0, lengths[:-1])))
     if dropped := len(lengths) - len(kept):
-        warn(f"ISA left out {dropped:,} times at which the radius of investigation does not grow.")
+        warn(
+            f"The inversion left out {dropped:,} times at which the test seems to reach no farther "
+            "than before, so its profile has fewer rings. More `smoothing` of the derivative may "
+            "keep them."
+        )
     radii, resistances = _REACH * lengths[kept], np.empty(len(kept))
     for ring, at in enumerate(kept):
         weights = test.weights(radii[: ring + 1], slice(at, at + 1))[0]

@@ -46,8 +46,11 @@ def warn_of_regimes(transient: Transient, inside: slice, derivative: FloatArray)
     if end > transient.times[inside.start]:
         fix = f"Start it after {describe_time(end)}."
         if end >= transient.times[-1]:
-            fix = "It seems to last to the end of the test."
-        warn(f"Wellbore storage appears to act inside the window. {fix}")
+            fix = "It seems to last to the end, so only a longer test can tell."
+        warn(
+            "Wellbore storage appears to act inside the window, and will be read as rock near the "
+            f"well. {fix}"
+        )
     elif end == 0 and early < -0.4:
         warn(
             "The derivative falls steeply at the start of the window, as it does at the end of "

@@ -56,5 +56,5 @@ def test_correlations_that_cannot_hold_together_are_refused():
 
 
 def test_a_variogram_that_its_correlation_rules_out_gets_a_warning():
-    with pytest.warns(GeonbWarning, match="variogram of b cannot hold exactly"):
+    with pytest.warns(GeonbWarning, match="cannot keep both its own variogram.*% for b"):
         CorrelatedFields.build({"a": SHORT, "b": LONG}, {"b": {"a": 0.9}})

@@ -113,7 +113,7 @@ def test_a_facies_with_few_samples_borrows_a_variogram_and_with_fewer_is_refused
             with_wells, wells=Wells(table[rows]), properties={"porosity": Property(column="phi")}
         )
 
-    with pytest.warns(geonb.GeonbWarning, match="Facies 3 has too few samples of porosity"):
+    with pytest.warns(geonb.GeonbWarning, match=r"porosity of facies 3 \(12 samples\) takes that"):
         Simulation(keeping(12))
     with pytest.raises(
         InputError, match=r"4 samples are too few.*\[properties.porosity.facies.3\]"

@@ -212,7 +212,7 @@ def test_a_budget_that_binds_is_named_and_the_audit_sees_its_error():
     study = drapes(Grid.cartesian((5, 5, 1), (50, 50, 3)), realizations=2)
     simulation = Simulation(replace(study, sampling=replace(FEW_WAVES, max_voxels=32)))
     (note,) = geonb.simulate(simulation).attrs["warnings"]
-    assert "budget of 32 voxels a cell binds" in note
+    assert "too fine for the budget of 32 voxels a cell" in note
     assert "Raise `max_voxels`" in simulation.audit(25, voxels=4096).verdict
     calm = lognormal(study.grid, spherical(200, 200, 5), realizations=1)
     assert geonb.simulate(calm).attrs["warnings"] == []

@@ -121,7 +121,7 @@ def test_a_zone_with_few_samples_borrows_and_says_so(table, plain):
     for words in ("proportions lean on", "size of the facies bodies", "distribution of all zones"):
         assert said(simulation, words)
         assert all("thin" in each for each in said(simulation, words))
-    assert said(simulation, "samples of phi of silt in thin")
+    assert said(simulation, "phi of silt in thin (")
     thin, thick = simulation.model.rocks
     np.testing.assert_allclose(thin.shares, thick.shares, atol=0.2)  # five samples of 25
     found = simulation.at(few[list("xyz")])
@@ -196,3 +196,17 @@ def test_a_layer_without_active_cells_sets_no_statistics(logs):
     grid = Grid.from_geometry(GRID.geometry, active=GRID.layer != 1)
     shale = logs.assign(phi=np.where(logs.z.between(3, 6), 0.001, logs.phi))
     assert Simulation(Study(grid, PHI, wells=Wells(shale))).samples.phi.min() > 0.05
+
+
+def test_what_holds_for_several_zones_is_said_once_in_the_users_names(table, plain):
+    zones = {"cap": Zone(layers_from_top=[1, 2]), "base": Zone(layers_from_top=[3, 4])}
+    study = Study(
+        plain.grid,
+        {"facies 2 index": Property(column="phi")},
+        wells=Wells(table.assign(phi=table.phi.where(table.facies != 2, 0.125)), name="well"),
+        facies=Facies(column="facies", sweeps=5, names={1: "sand", 2: "silt", 3: "shale"}),
+        zones=zones,
+        uncertainty=False,
+    )
+    (warning,) = said(Simulation(study), "never vary")
+    assert all(f"facies 2 index of silt in {zone} is 0.125" in warning for zone in zones)

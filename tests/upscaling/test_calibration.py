@@ -121,12 +121,12 @@ def test_a_cache_that_cannot_be_written_only_costs_time(cache):
 
 
 def test_a_binding_voxel_budget_is_reported():
-    with pytest.warns(GeonbWarning, match="budget of 4,096 voxels binds"):
+    with pytest.warns(GeonbWarning, match="too fine for the budget of 4,096 voxels"):
         run(Lognormal((1, 1)), [[20, 20]])
 
 
 def test_a_bad_fit_is_reported_and_its_correction_stays_within_the_wiener_bounds():
-    with pytest.warns(GeonbWarning, match="power law fits badly"):
+    with pytest.warns(GeonbWarning, match="misses the flow .* permeability in 1 of 1 trials"):
         calibration = run(Lognormal((8, 8), 5), [[12, 12]])
     logs = np.random.default_rng(0).normal(size=(200, 8)) * np.geomspace(0.01, 5, 200)[:, None]
     found = calibration.average(

@@ -192,13 +192,19 @@ class DeckArrays:
         """Unless the array is one that only the simulator needs."""
         cause = f"{keyword} changes {name}, and geonb does not apply that"
         if name in ("PORV", "MULTPV", "MINPVV"):
-            warn(f"{cause}. Any cells that it takes out of the simulator's grid stay active here.")
+            warn(
+                f"{cause}. Any cells that it takes out of the simulator's grid stay active here. "
+                "Read the simulator's EGRID to have its own active cells."
+            )
         elif _ROCK.fullmatch(name):
             raise InputError(
                 f"{cause}. Export the final {name} from the simulator, or remove this record."
             )
         else:
-            warn(f"{cause}, so {name} is not read.")
+            warn(
+                f"{cause}, so {name} is not read. If you need it, export the final {name} from the "
+                "simulator."
+            )
             self.model.cells.pop(name, None)
             self._dropped.add(name)
 

@@ -46,7 +46,10 @@ def read_egrid(path: Path) -> EclipseModel:
     model, ended = EclipseModel(), False
     for keyword, values in binary_arrays(path):
         if keyword == "LGR":
-            warn(f"{path.name} has local refinements (LGR). Only its main grid is read.")
+            warn(
+                f"{path.name} has local refinements (LGR). Only its main grid is read, so the "
+                "refined cells get no rock of their own."
+            )
             break
         if keyword == "CORSNUM" and values.any():
             raise InputError(f"{path.name} has cells merged by COARSEN. Export it without them.")

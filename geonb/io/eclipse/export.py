@@ -89,7 +89,10 @@ class _Deck:
         if self.porosity is None and not self.permeability:
             return None
         if others := ", ".join(name for name in acting if name != "NTG"):
-            warn(f"The grid's deck has {others}, which will act on the new rock too.")
+            warn(
+                f"The grid's deck has {others}, which will act on the new rock too. Remove what "
+                "stood for the old rock."
+            )
         if "NTG" not in acting:
             return None
         if name := chosen(scalars, NET_TO_GROSS, "NTG"):

@@ -44,7 +44,8 @@ def _without_overlaps(depths: FloatArray, used: BoolArray, model: EclipseModel) 
         warn(
             f"ZCORN makes {len(cells):,} active cells overlap their neighbours or turn inside out, "
             f"first {model.cell_name(cells[0])}. Their corners are moved by up to "
-            f"{shifts.ravel()[cells].max():.3g} so that they do not, as OPM Flow does."
+            f"{shifts.ravel()[cells].max():.3g} so that they do not, as OPM Flow does. If that is "
+            "much of a cell's thickness, mend the grid."
         )
     return sign * moved.reshape(-1, 2, 4)
 

@@ -44,7 +44,11 @@ def _without_pores(model: EclipseModel, geometry: CornerPoint, unit: str, file: 
     rule = "MINPV" if model.least_pores is not None else "MINPVV" * ("MINPVV" in cells)
     if not cells.keys() & {"PORO", "PORV"}:
         if rule:
-            warn(f"{file} has {rule} but no PORO, so {rule} is not applied.")
+            warn(
+                f"{file} has {rule} but no PORO, so {rule} is not applied: cells that the "
+                "simulator would drop stay active here. Read the whole deck, or its EGRID, to drop "
+                "them."
+            )
     elif model.whole or rule:
         pores = cells["PORV"] if "PORV" in cells else pore_volumes(model, geometry, unit)
         least = cells.get("MINPVV", 0.0) if model.least_pores is None else model.least_pores
@@ -71,7 +75,10 @@ def _properties(
         ):
             continue
         if gaps := np.count_nonzero(live & ~np.isfinite(values)):
-            warn(f"{file} leaves {keyword} unset in {gaps:,} active cells, which hold NaN.")
+            warn(
+                f"{file} leaves {keyword} unset in {gaps:,} active cells, which have no value "
+                f"(NaN). Fill them in the deck before you use {keyword}."
+            )
         coded = keyword.endswith("NUM") or keyword.startswith("FACIES")
         whole = coded and ((values % 1 == 0) & (np.abs(values) < 2**31)).all()
         found[keyword] = values.astype(np.int64) if whole else values
@@ -85,7 +92,11 @@ def as_corner_points(grid: Grid) -> tuple[CornerPoint, IntArray]:
         return geometry, order
     if (box := grid.lattice) is not None:
         if box.dim == 2:
-            warn("The grid is 2-D, and is written as one layer of unit thickness.")
+            warn(
+                "The grid is 2-D, and is written as one layer of unit thickness, so volumes and "
+                "rates are for each unit of thickness. Build it with a top and a bottom for true "
+                "ones."
+            )
             box = make_lattice((*box.shape, 1), (*box.spacing, 1), (*box.origin, -1))
         (nx, ny, nz), plan = box.shape, box.layered.tessellation.vertices
         surfaces, order = box.layered.surfaces[::-1, :1], order.reshape(nz, -1)[::-1].ravel()

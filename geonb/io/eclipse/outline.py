@@ -74,7 +74,10 @@ class Outline:
             )
         for name, source in self.derived.items():
             if source in new and name not in new:
-                warn(f"{name} is computed from {source} in GRID, and keeps following the old rock.")
+                warn(
+                    f"{name} is computed from {source} in GRID, and keeps following the old rock. "
+                    "For it to change too, simulate it as a property."
+                )
 
 
 def read_outline(path: Path) -> Outline:

@@ -17,7 +17,10 @@ _OBLIQUE = 0.2
 def choose_porosity(variables: Mapping[str, xr.DataArray]) -> str | None:
     name = chosen(variables, POROSITY, "PORO")
     if name is None:
-        warn("No property is named 'porosity', so PORO is not written.")
+        warn(
+            "No property is named 'porosity', so PORO is not written, and the deck must give its "
+            "own. To write one, name it so in the study."
+        )
     return name
 
 
@@ -33,9 +36,15 @@ def choose_permeability(tensors: Mapping[str, Tensor], scalars: Tensor) -> Tenso
     name = chosen(candidates, PERMEABILITY, "PERMX, PERMY and PERMZ")
     if name is None and len(tensors) == 1:
         name = next(iter(tensors))
-        warn(f"{name!r} is written as PERMX, PERMY and PERMZ.")
+        warn(
+            f"{name!r} is written as PERMX, PERMY and PERMZ. If that is wrong, name the right "
+            "property 'permeability'."
+        )
     if name is None:
-        warn("No property is named 'permeability', so PERMX, PERMY and PERMZ are not written.")
+        warn(
+            "No property is named 'permeability', so PERMX, PERMY and PERMZ are not written, and "
+            "the deck must give its own. To write them, name it so in the study."
+        )
         return {}
     if name not in tensors:
         warn(
@@ -43,7 +52,10 @@ def choose_permeability(tensors: Mapping[str, Tensor], scalars: Tensor) -> Tenso
             'permeability of its own, give it average = "flow" or "calibrated".'
         )
     elif "z" not in tensors[name]:
-        warn(f"{name!r} has no vertical component, so PERMZ is the mean of PERMX and PERMY.")
+        warn(
+            f"{name!r} has no vertical component, so PERMZ is the mean of PERMX and PERMY, which "
+            "is too high for bedded rock. Scale it in the deck, or use a 3-D grid."
+        )
     return candidates[name]
 
 
@@ -71,8 +83,10 @@ def along_grid(tensor: Mapping[str, FloatArray], directions: FloatArray) -> list
 def warn_if_oblique(tensor: Mapping[str, FloatArray], directions: FloatArray) -> None:
     if count := np.count_nonzero(obliquity(tensor, directions) > _OBLIQUE):
         warn(
-            f"In {count:,} cells the permeability's axes are far from the grid's. PERMX, PERMY "
-            f"and PERMZ leave out terms over {_OBLIQUE:.0%} of their size; vtu keeps them."
+            f"In {count:,} cells the permeability's axes are far from the grid's. PERMX, PERMY and "
+            f"PERMZ leave out sideways flow of over {_OBLIQUE:.0%} of their size, so flow there "
+            "follows the grid more than the rock. Align the grid with the rock, or export to vtu, "
+            "which keeps all of it."
         )
 
 

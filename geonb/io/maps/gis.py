@@ -131,7 +131,10 @@ def _read_layer(
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError("a shape has a corner that is no number. Export it again.")
     if columns == [] and (lost := shapely.is_missing(shapes).sum()):
-        warn(f"{path.name}: {lost:,} of {len(shapes):,} shapes are empty or damaged, and left out.")
+        warn(
+            f"{path.name}: {lost:,} of {len(shapes):,} shapes are empty or damaged, and left out. "
+            "If they matter, repair them in your GIS."
+        )
     return shapes, dict(zip(meta["fields"], fields, strict=True)), meta["crs"] or ""
 
 

@@ -159,7 +159,8 @@ def read_blocks(path: Path, root: Path | None = None) -> Blocks:
     late = blocks.get(("OPTIONS",))
     if late and late.lines and late is not next(iter(blocks.values())):
         warn(
-            f"{late.begin.where()}: MODFLOW ignores OPTIONS that do not come first, as does geonb."
+            f"{late.begin.where()}: MODFLOW ignores OPTIONS that do not come first, as does geonb. "
+            "Move the block to the top for them to count."
         )
         del blocks["OPTIONS",]
     return Blocks(path, root, list(blocks.values()))

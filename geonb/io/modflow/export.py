@@ -84,7 +84,10 @@ def _factor(name: str, variable: xr.DataArray, grid: Grid) -> float:
             "in the K, K22 and K33 arrays, or export into your model with --into."
         )
     elif not is_conductivity(variable) and length != "unknown":
-        warn(f"{name} has no unit such as m/d, and is written unconverted to a model in {length}.")
+        warn(
+            f"{name} has no unit such as m/d, and is written unconverted to a model in {length}. "
+            "If its unit is another, the flow will be wrong: state its `unit` in the study."
+        )
     return 1.0
 
 

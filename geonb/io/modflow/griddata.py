@@ -88,7 +88,10 @@ def _array(
         values = _values(rows, count, width, control, None)
     factors = [control.convert(word) for key, word in pairwise([*words, ""]) if key == "FACTOR"]
     if len(factors) > [word.upper() for word in control.words].count("FACTOR"):
-        warn(f"{control.where()}: MODFLOW applies the FACTOR in this comment, as does geonb.")
+        warn(
+            f"{control.where()}: MODFLOW applies the FACTOR in this comment, as does geonb. Delete "
+            "it if it should not count."
+        )
     with np.errstate(all="ignore"):
         return values * ([1.0, *factors][-1] or 1.0), last  # MODFLOW takes a factor of 0 as none
 

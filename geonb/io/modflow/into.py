@@ -108,7 +108,10 @@ class ModflowModel(Simulation):
         present = options | {package.kind for package in self.packages + coupled}
         for name, (arrays, effect) in _BEARING.items():
             if name in present and new.keys() & arrays.split():
-                warn(f"The model's {name[:-1]} package {effect}.")
+                warn(
+                    f"The model's {name[:-1]} package {effect}. It is kept: change it if it stood "
+                    "for the old rock."
+                )
         if "K" not in new:
             return
         sources, active = texts.pick.sources, self.grid.active

@@ -78,8 +78,8 @@ def _options(lines: list[Line]) -> tuple[tuple[float, float], float, str]:
         elif line.keyword == "LENGTH_UNITS":
             if (units := line.word(1).lower()) not in _LENGTH_UNITS:
                 warn(
-                    f"{line.where()}: MODFLOW knows no unit {units[:20]!r}, so the unit is "
-                    f"unknown. {suggestion(units, _LENGTH_UNITS)}"
+                    f"{line.where()}: MODFLOW knows no unit {units[:20]!r}, so the grid has none, "
+                    f"and nothing can be converted to it. {suggestion(units, _LENGTH_UNITS)}"
                 )
                 units = "unknown"
         elif line.keyword not in _OTHER_OPTIONS:

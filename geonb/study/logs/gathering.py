@@ -111,7 +111,8 @@ class Gatherer:
             if len(files) < len(found):
                 for file, _ in files:
                     message = (
-                        f"{file} has no {wanted[name]}, which other files of its pattern have."
+                        f"{file} has no {wanted[name]}, which other files of its pattern have, so "
+                        "it counts as missing there. Check how that file spells it."
                     )
                     placer.notes.add(f"lacks {name}", file, message)
             elif unused or name == ZONE or name in wells.columns:

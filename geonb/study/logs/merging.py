@@ -39,7 +39,7 @@ def merge_repeats(rows: Columns, zoning: Zoning, names: list[str]) -> None:
         if not (alike := codes == chosen[place]).all():
             which = "thickest" if LENGTH in rows else "first"
             message += f" {(~alike).sum():,} had another facies than the {which}, and were dropped."
-    warn(message)
+    warn(f"{message} If they are of different places, check the coordinates and their rounding.")
     for name in names:
         values = pd.Series(np.where(alike, rows[name][some], np.nan))
         weights, at = lengths * values.notna().to_numpy(), values.groupby(place)

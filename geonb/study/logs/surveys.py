@@ -127,9 +127,8 @@ def survey_for(
         return found[1] if found else None
     if not found:
         hint = surveys.hint(names[0])
-        ruler.notes.add(
-            "no survey", names[0], f"{title} has no survey, and was taken as vertical.{hint}"
-        )
+        message = f"{title} has no survey, and was taken as vertical. If it is not, add one.{hint}"
+        ruler.notes.add("no survey", names[0], message)
         return None
     survey, stations = found[1], found[1].path.depths
     ruler.refuse_mixed((unit, title), (survey.unit, f"its survey in {survey.file}"))
@@ -142,5 +141,6 @@ def survey_for(
         if excess > min(np.median(np.diff(stations)), 0.1 * stations[-1]):
             feet = " One may be in feet and the other in metres: see `depth_unit`."
             raise InputError(f"{short} Extend the survey.{feet * bool(reach > 2.5 * stations[-1])}")
-        ruler.notes.add("short survey", names[0], f"{short} The hole was taken to run straight on.")
+        outcome = "The hole was taken to run straight on. If it bends there, add stations."
+        ruler.notes.add("short survey", names[0], f"{short} {outcome}")
     return survey

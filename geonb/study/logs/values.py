@@ -18,6 +18,7 @@ from geonb.study.stated.study import Study
 from geonb.study.stated.tables import Part
 
 _STRANGE = 2.0**40  # the first code for words that name no facies
+_UNCONVERTED = "Nothing was converted, so the two are mixed as they are. Bring them to one unit."
 _FAMILIES = (FRACTIONS | {"dec": 1.0, "decp": 1.0, "m3/m3": 1.0, "p.u": 0.01}, MILLIDARCIES)
 
 
@@ -116,7 +117,7 @@ class ValueReader:
         ours, theirs = unit.casefold().rstrip("."), first.casefold().rstrip(".")
         sizes = next((each for each in _FAMILIES if ours in each and theirs in each), None)
         if ours != theirs and not (sizes and sizes[ours] == sizes[theirs]):
-            outcome = f"It was converted to {first}." if sizes else "Nothing was converted."
+            outcome = f"It was converted to {first}." if sizes else _UNCONVERTED
             message = f"{part.file}: {column} is in {unit}, but {file} has it in {first}. {outcome}"
             self.notes.add(f"{name} in {ours}", part.file, message)
             values = values * (sizes[ours] / sizes[theirs] if sizes else 1)

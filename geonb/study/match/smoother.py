@@ -158,8 +158,10 @@ class Smoother:
             first, total = self.failures[0], self._study.realizations
             warn(
                 f"{len(self.failures)} runs failed. {total - len(self.draws)} of {total} members "
-                f"are left out, and {len(self.draws)} remain. The first was realization "
-                f"{first['draw']} of the study, after {first['step']} updates: {first['reason']}"
+                f"are left out, and {len(self.draws)} remain, so rock on which the model fails is "
+                "missing from the spread. The report lists the causes to mend. The first was "
+                f"realization {first['draw']} of the study, after {first['step']} updates: "
+                f"{first['reason']}"
             )
         rows = np.flatnonzero(self.used)
         predicted, values, errors = self.predicted[:, rows], self._values[rows], self._errors[rows]

@@ -42,7 +42,10 @@ class Picks(PlacedTable):
             if not len(found[-1]):
                 raise InputError(f"surfaces: the column {column!r} holds no value.")
             if gaps := len(picks) - len(found[-1]):
-                warn(f"Dropped {gaps:,} of {len(picks):,} picks of {column} that lack a value.")
+                warn(
+                    f"Dropped {gaps:,} of {len(picks):,} picks of {column} that lack a value. The "
+                    "surface is interpolated across those places."
+                )
         if np.median(found[0][:, 2]) < np.median(found[1][:, 2]):
             raise InputError(
                 "surfaces: the top lies below the bottom. Elevations are expected, with z up; for "
@@ -175,7 +178,8 @@ def _boundary(section: Prisms, points: FloatArray, maps: Mapping[str, Map]) -> B
     if np.count_nonzero(areas) > 1:
         warn(
             f"The outline of {' and '.join(names)} has {np.count_nonzero(areas):,} separate parts. "
-            f"The grid fills only the largest, {areas.max() / areas.sum():.1%} of their area."
+            f"The grid fills only the largest, {areas.max() / areas.sum():.1%} of their area. Give "
+            "the others a study each, or join them."
         )
     return parts[areas.argmax()]
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from geonb.errors import InputError, keeping_warnings, muted, naming_facies, warn
+from geonb.errors import InputError, keeping_warnings, muted, warn
 from geonb.grids import Grid
 from geonb.study.collecting import collect_samples
 from geonb.study.logs.notes import length_unit
@@ -161,7 +161,6 @@ def _count(study: Study) -> tuple[int, dict[str, int]]:
     """The samples that a run would take, in all and by facies."""
     study = with_facies_names(study)
     names = study.facies.names if study.facies else {}
-    with naming_facies(names):
-        samples = collect_samples(study, Zoning.of(study))
+    samples = collect_samples(study, Zoning.of(study))
     counts = samples["facies"].value_counts() if "facies" in samples else {}
     return len(samples), {names.get(code, f"facies {code:g}"): n for code, n in counts.items()}
