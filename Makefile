@@ -20,7 +20,7 @@ test-long: .venv/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadgroup -m long
 
 test-install: .venv/.test
-	$(BIN)/pytest -m install tests
+	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m install tests/test_binder.py tests/test_install.py
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -65,13 +65,15 @@ def demo(
 ) -> None:
     """Write a small synthetic study, run it, and write its report."""
     from geonb.study import write_demo
+    from geonb.study.ahead import compiling_ahead
 
     if output is None:
         names = itertools.chain(["geonb-demo"], (f"geonb-demo-{n}" for n in itertools.count(2)))
         output = next(path for path in map(Path, names) if overwrite or not path.exists())
-    study = write_demo(output, overwrite)
-    print(f"Study: {study.absolute()}", flush=True)
-    run(study, output, no_report, None, overwrite)
+    with compiling_ahead():
+        study = write_demo(output, overwrite)
+        print(f"Study: {study.absolute()}", flush=True)
+        run(study, output, no_report, None, overwrite)
 
 
 @app.command()

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 pytestmark = [pytest.mark.install, pytest.mark.skipif(os.name != "posix", reason="uses bin/")]
+pytestmark.append(pytest.mark.xdist_group("install"))  # both, beside Binder's longer test
 ROOT = Path(__file__).parents[1]
 SECOND_DEMO = """
 from numba.core import event

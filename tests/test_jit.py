@@ -43,3 +43,25 @@ importlib.reload(jit)._OPTIONS["pipeline_class"]()
 
 def test_kernels_compile_under_a_numba_that_lacks_the_private_names():
     subprocess.run([sys.executable, "-c", LATER_NUMBA], check=True)
+
+
+AHEAD = """
+from numba.core.dispatcher import Dispatcher
+from geonb.study.ahead import use_later_kernels
+from geonb.study.demo import demo_study
+import geonb
+
+asked, compile = set(), Dispatcher.compile
+Dispatcher.compile = lambda self, types: asked.add((self, tuple(types))) or compile(self, types)
+use_later_kernels()
+ahead, asked = {each for each in asked if each[0].__module__.startswith("geonb")}, set()
+simulation = geonb.Simulation(demo_study())
+simulation.realization(0), simulation.audit(8)
+assert len(ahead) > 8
+twice = {each for each, _ in ahead} & {each for each, _ in asked}
+assert not twice, twice
+"""
+
+
+def test_what_is_compiled_ahead_has_the_types_that_the_demo_needs():
+    subprocess.run([sys.executable, "-c", AHEAD], check=True)
