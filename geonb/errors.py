@@ -33,13 +33,13 @@ class GeonbWarning(UserWarning):
     """Something was dropped, merged, limited or approximated, and the work went on."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, stacklevel: int = 3) -> None:
     """Say what was found, what it does to the result and what to do, in the user's names."""
     listeners, aloud = _audience.get()
     for messages in listeners:
         messages.append(message)
     if aloud:
-        warnings.warn(message, GeonbWarning, stacklevel=3)
+        warnings.warn(message, GeonbWarning, stacklevel=stacklevel)
 
 
 def warn_together(case: Case, wording: Callable[[list[Case]], str]) -> None:
@@ -61,7 +61,7 @@ def gathering_warnings() -> Iterator[None]:
     with _setting(_gathered, gathered):
         yield
     for wording, cases in gathered.values():
-        warn(wording(cases))
+        warn(wording(cases), stacklevel=4)  # past contextlib
 
 
 @contextmanager

@@ -10,6 +10,9 @@ from geonb.study.trends import covariate
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import Figure
+from geonb_widgets.plots.run_labels import (
+    with_length,
+)
 from geonb_widgets.plots.study_inputs import facies_names, with_unit
 
 _CLASSES = 12
@@ -77,18 +80,16 @@ def _mean(run: Run, variable: str, code: int | None = None, log: bool = False) -
     return total / count
 
 
-def _along(rock: Rock, key: str) -> tuple[FloatArray, FloatArray, str]:
+def _along(run: Run, rock: Rock, key: str) -> tuple[FloatArray, FloatArray, str]:
     """What a trend follows, at the samples and at the cells, and its label."""
     frame, samples = rock.frame, rock.samples
     at_cells = covariate(frame, key, frame.places(frame.grid.centers[frame.cells]), frame.cells)
     at_samples = (
         covariate(frame, key, samples.places, samples.cells) if len(samples) else np.empty(0)
     )
-    return (
-        at_samples,
-        at_cells,
-        "Height in the layering" if key == "z" and frame.stratigraphic else key,
-    )
+    vertical = "Height in the layering" if frame.stratigraphic else "Elevation"
+    label = with_length(run, vertical if key == "z" else key) if key in ("x", "y", "z") else key
+    return at_samples, at_cells, label
 
 
 def _binned(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -101,7 +102,7 @@ def _binned(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _of_property(run: Run, rock: Rock, name: str, key: str) -> Figure:
-    stated, (at_samples, at_cells, label) = rock.properties[name].stated, _along(rock, key)
+    stated, (at_samples, at_cells, label) = rock.properties[name].stated, _along(run, rock, key)
     means = _mean(run, f"{name}_x" if stated.directional else name, log=stated.in_logs)
     x, y = _binned(at_cells, means[rock.frame.cells])
     return curves(
@@ -115,7 +116,7 @@ def _of_property(run: Run, rock: Rock, name: str, key: str) -> Figure:
 
 
 def _of_facies(run: Run, rock: Rock, key: str) -> Figure:
-    (at_samples, at_cells, label), names = _along(rock, key), facies_names(run)
+    (at_samples, at_cells, label), names = _along(run, rock, key), facies_names(run)
     lines, dots = {}, {}
     for code in rock.codes:
         shares = _mean(run, "facies_proportion", code)[rock.frame.cells]

@@ -25,6 +25,12 @@ from geonb_widgets.plots.look import (
     styled,
 )
 from geonb_widgets.plots.models import marker_sizes, model_curve
+from geonb_widgets.plots.run_labels import (
+    as_item,
+    length,
+    stated_length,
+    with_length,
+)
 
 _Fit = tuple[str, str, ExperimentalVariogram | None, Variogram]  # label, colour, data, model
 
@@ -56,6 +62,17 @@ def with_unit(run: Run, name: str, text: str = "") -> str:
     return axis_label(text or name, run.study.properties[name].unit)
 
 
+def length_of(run: Run) -> str:
+    """The unit of length to show: that of the grid's file or of the study, and otherwise "m".
+
+    Parameters
+    ----------
+    run
+        A finished run, from `open_run`.
+    """
+    return length(run)
+
+
 def overview(run: Run) -> Table:
     """The grid, samples, facies, zones and properties, in one table.
 
@@ -71,6 +88,7 @@ def overview(run: Run) -> Table:
         wells = f"{len(samples):,}" + (f" in {named:,} wells" if named else "")
     rows = {
         "Grid": repr(run.grid).removeprefix("<Grid: ").removesuffix(">"),
+        "Unit of length": stated_length(run) or "not stated, and shown as m",
         "Samples": wells,
         "Realizations": f"{study.realizations:,}, from seed {study.seed}",
         "Facies": ", ".join(facies_names(run).values()) or "none",
@@ -78,9 +96,9 @@ def overview(run: Run) -> Table:
         "Vertical coordinate": study.vertical if run.grid.dim == 3 else "none (2-D)",
     }
     tables = run.ensemble.attrs.get("tables", [])
-    rows |= {f"Table {number}": text for number, text in enumerate(tables[:10], 1)}
+    rows |= {f"Well table {number}": text for number, text in enumerate(tables[:10], 1)}
     if len(tables) > 10:
-        rows["More tables"] = f'{len(tables) - 10:,}, in run.ensemble.attrs["tables"]'
+        rows["More tables"] = f"{len(tables) - 10:,}"
     averages = [
         f"{with_unit(run, name)}: {each.average}" for name, each in study.properties.items()
     ]
@@ -96,8 +114,10 @@ def warnings(run: Run | Validation) -> Table:
     run
         A finished run, or the result of a blind test.
     """
-    items = "".join(f"<li>{escape(text)}</li>" for text in run.warnings)
-    box = "border-left:3px solid #e69f00;background:#fdf6e7;padding:8px 12px 8px 30px"
+    items = "".join(map(as_item, run.warnings))
+    box = (
+        "border-left:3px solid #e69f00;background:#fdf6e7;padding:8px 12px 8px 30px;font-size:14px"
+    )
     return Table(f'<ul class="tex2jax_ignore" style="{box}">{items}</ul>' if items else "")
 
 
@@ -172,7 +192,9 @@ def latent_fits(run: Run, zone: str | None = None) -> Figure:
         (f"Field {at + 1}", PALETTE[at], samples[at] if samples else None, model)
         for at, model in enumerate(models)
     ]
-    return row(*_variograms(fits, run.grid.dim, rock.frame.titled("Gaussian fields")), columns=2)
+    return row(
+        *_variograms(fits, run, f"Variogram of {rock.frame.titled('the facies')}"), columns=2
+    )
 
 
 def property_fits(run: Run, name: str, zone: str | None = None) -> Figure:
@@ -221,19 +243,19 @@ def property_fits(run: Run, name: str, zone: str | None = None) -> Figure:
     correlations = [
         {
             "Facies": "all" if code is None else names[code],
-            "Scores of": other,
+            "With": other,
             "Correlation": round(value, 2),
         }
         for code, own in zip(rock.codes or (None,), rock.properties[name].marginals, strict=True)
         for other, value in own.correlation.items()
     ]
     extra = [table(correlations, title=f"Correlations of {title}")] if correlations else []
-    variograms = _variograms(fits, run.grid.dim, f"Scores of {title}")
+    variograms = _variograms(fits, run, f"Variogram of {title}")
     return row(*variograms, cdf, *extra, columns=2)
 
 
-def _variograms(fits: list[_Fit], dim: int, title: str) -> list[Figure]:
-    figures = []
+def _variograms(fits: list[_Fit], run: Run, title: str) -> list[Figure]:
+    figures, dim = [], run.grid.dim
     for vertical in (False, True)[: dim - 1]:
         layers = []
         for label, color, sample, model in fits:
@@ -253,8 +275,8 @@ def _variograms(fits: list[_Fit], dim: int, title: str) -> list[Figure]:
         figures.append(
             styled(
                 hv.Overlay(layers),
-                x=f"{direction} lag",
-                y="Variogram γ",
+                x=with_length(run, f"{direction} distance"),
+                y="Variogram of normal scores",
                 title=title,
                 xlim=(0, None),
                 ylim=(0, 1.5),
@@ -286,6 +308,8 @@ def cell_sizes(run: Run) -> Figure:
     tally = zip(*np.unique(counts, return_counts=True), strict=True)
     shares = {str(count): cells / len(counts) for count, cells in tally}
     return row(
-        histogram(sizes, x="Size of the equivalent box", title="Cell sizes", logx=True),
-        bars(shares, x="Points in a cell", y="Share of the cells", title="Integration points"),
+        histogram(sizes, x=with_length(run, "Size"), title="Cell sizes", logx=True),
+        bars(
+            shares, x="Points in a cell", y="Share of the cells", title="Points that are averaged"
+        ),
     )

@@ -15,6 +15,9 @@ from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import DIVERGING, GREY, INK, Figure, axis_label, plain, styled
 from geonb_widgets.plots.maps import layer_map
+from geonb_widgets.plots.run_labels import (
+    with_length,
+)
 
 _MOST_PLOTS = 8
 _MOST_SERIES = 12
@@ -177,13 +180,22 @@ def residuals(run: Run) -> Figure | None:
     for matched, part in worst.groupby("matched"):
         label = "matched" if matched else "not matched"
         dots = hv.Points(part, ["x", "y"], ["miss", "name"], label=label)
-        style = {"cmap": DIVERGING, "clim": (-limit, limit), "colorbar": True, "clabel": "errors"}
+        style = {
+            "cmap": DIVERGING,
+            "clim": (-limit, limit),
+            "colorbar": True,
+            "clabel": "miss, in errors",
+        }
         marker, size = "circle" if matched else "square", 11 if len(worst) < 200 else 5
         layers.append(dots.opts(color="miss", marker=marker, size=size, line_color=INK, **style))
     aspect = float(np.clip((east - west) / (north - south), 1 / 4, 4))
     frame = (round(min(500, 330 * aspect)), round(min(330, 500 / aspect)))
-    figure = styled(hv.Overlay(layers), x="x", y="y", title="Residuals", frame=frame)
+    figure = styled(hv.Overlay(layers), **_axes(run), title="What is still missed", frame=frame)
     return figure.opts(xticks=4, yticks=4, show_legend=False, padding=0.04)
+
+
+def _axes(run: Run) -> dict[str, Any]:
+    return {axis: with_length(run, axis) for axis in "xy"}
 
 
 def held_back(run: Run) -> Figure | None:
@@ -222,9 +234,9 @@ def changes(run: Run) -> Figure:
             moved = np.nan_to_num(change.mean) ** 2
             layer = None if grid.layer is None else int(np.bincount(layers, moved).argmax())
             where = "" if layers.max() == 0 else f", layer {layer} from the base"
-            style: dict[str, Any] = {"wells": wells, "x": "x", "y": "y", "label": change.label}
+            style: dict[str, Any] = {"wells": wells, "label": change.label, **_axes(run)}
             signed = change.spread is not None
-            title = f"{name}{where}"
+            title = f"Change of {name}{where}"
             figures.append(
                 layer_map(grid, change.mean, layer, title=title, diverging=signed, **style)
             )

@@ -8,17 +8,19 @@ from geonb.grids.summaries import member, summarize
 from geonb.study import Audit, Run, diagnostics
 from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
-from geonb_widgets.plots.look import Figure
-from geonb_widgets.plots.maps import layer_map
+from geonb_widgets.plots.look import Figure, axis_label
+from geonb_widgets.plots.run_labels import (
+    cell_size,
+    in_words,
+    middle_layer,
+    middle_map,
+    shown,
+)
 from geonb_widgets.plots.study_inputs import with_unit
 
 
-def _shown(run: Run, name: str) -> str:
-    return f"{name}_x" if name != "facies" and run.study.properties[name].directional else name
-
-
 def maps(run: Run, name: str) -> Figure:
-    """The middle layer of a property or of "facies": realizations, their centre and spread.
+    """The middle layer of a property or of "facies": a realization, the centre and the spread.
 
     Parameters
     ----------
@@ -27,37 +29,29 @@ def maps(run: Run, name: str) -> Figure:
     name
         One of the study's properties, or "facies".
     """
-    grid, variable = run.grid, run.ensemble[_shown(run, name)]
-    layer = None
-    if grid.layer is not None:  # not between two, where a layer may be all inactive
-        layer = int(np.quantile(grid.layer[grid.active], 0.5, method="lower"))
+    grid, variable, layer = run.grid, run.ensemble[shown(run, name)], middle_layer(run)
     cells = np.flatnonzero(grid.active & (grid.layer is None or grid.layer == layer))
-    shown = range(min(2, run.study.realizations))
-    panels = {f"realization {number}": member(variable, number) for number in shown}
-    centre, spread = np.full((2, grid.n_cells), np.nan)
-    style: dict[str, Any]
+    first, (centre, spread) = member(variable, 0), np.full((2, grid.n_cells), np.nan)
+    same: dict[str, Any] = {}
+    own: dict[str, Any]
     if name == "facies":
+        titles = "Most frequent", "Agreement"
         centre[cells], spread[cells] = summarize(variable, ["most frequent", "agreement"], cells)
-        names = run.study.facies.names if run.study.facies else {}
-        style = {"facies": {code: names.get(code, str(code)) for code in run.study.codes}}
-        panels["most frequent"] = centre
-        last = layer_map(grid, spread, layer, limits=(0, 1), label="share", title="Agreement")
+        own = {"facies": False, "limits": (0, 1), "label": "share of the realizations"}
     else:
-        log, label = run.study.properties[name].in_logs, with_unit(run, name)
+        titles, log = ("Mean", "Spread"), run.study.properties[name].in_logs
         statistics = ["mean", "standard deviation", "P10", "P90"]
         centre[cells], deviation, low, high = summarize(variable, statistics, cells)
-        spread[cells], panels["mean"] = high / low if log else deviation, centre
-        limits = tuple(np.quantile(panels["realization 0"][cells], [0.01, 0.99]))
-        style = {"label": label, "log": log, "limits": limits if np.ptp(limits) else None}
-        measure = "P90 / P10" if log else "standard deviation"
-        last = layer_map(
-            grid, spread, layer, label=measure, log=log, title=f"{variable.name}, spread"
-        )
+        spread[cells] = high / low if log else deviation
+        limits = tuple(np.quantile(first[cells], [0.01, 0.99]))
+        same = {"limits": limits if np.ptp(limits) else None}
+        own = {"label": "P90 / P10" if log else with_unit(run, name, "standard deviation")}
     figures = [
-        layer_map(grid, values, layer, title=f"{variable.name}, {title}", **style)
-        for title, values in panels.items()
+        middle_map(run, name, first, "One realization", **same),
+        middle_map(run, name, centre, titles[0], **same),
+        middle_map(run, name, spread, titles[1], **own),
     ]
-    return row(*figures, last, columns=2)
+    return row(*(each.opts(xticks=2) for each in figures))
 
 
 def anisotropy(run: Run, name: str) -> Figure:
@@ -71,7 +65,9 @@ def anisotropy(run: Run, name: str) -> Figure:
         One of the study's properties that has a value along each axis.
     """
     x, y, *z = (member(run.ensemble[f"{name}_{axis}"], 0) for axis in "xyz"[: run.grid.dim])
-    labels = (f"horizontal {name}", f"vertical {name}") if z else (f"{name}_x", f"{name}_y")
+    labels = (
+        (f"horizontal {name}", f"vertical {name}") if z else (f"{name} along x", f"{name} along y")
+    )
     return crossplot(
         np.sqrt(x * y) if z else x,
         z[0] if z else y,
@@ -92,21 +88,26 @@ def support_effect(run: Run, name: str) -> Figure:
     name
         One of the study's properties.
     """
-    log = run.study.properties[name].in_logs
+    log, unit = run.study.properties[name].in_logs, run.study.properties[name].unit
     axes = "xz"[: run.grid.dim - 1] if run.study.properties[name].directional else ""
     found = {}
     for variable in [f"{name}_{axis}" for axis in axes] or [name]:
         classes = diagnostics.variance_by_volume(run, variable, log)
-        found[variable] = classes["volume"].to_numpy(), classes["variance"].to_numpy()
+        found[in_words(run, variable)] = (
+            classes["volume"].to_numpy(),
+            classes["variance"].to_numpy(),
+        )
     span = classes["volume"].min() / 1.5, classes["volume"].max() * 1.5
     point = diagnostics.point_variance(run.simulation.model.rocks, name, log)
     return curves(
         found | {"at a point": (span, [point, point])},
         points=found,
         dashed=["at a point"],
-        x="Cell volume" if run.grid.dim == 3 else "Cell area",
-        y=f"Variance of ln {name}" if log else f"Variance of {name}",
-        title="Support effect",
+        x=cell_size(run),
+        y=f"Variance of ln {name}"
+        if log
+        else axis_label(f"Variance of {name}", unit and f"({unit})²"),
+        title="Variation between cells, by their size",
         logx=True,
         ylim=(0, 1.15 * max(point, *(values.max() for _, values in found.values()))),
     )
@@ -126,7 +127,7 @@ def audit_plots(run: Run, audit: Audit) -> Figure:
         crossplot(
             np.exp(part["flow"]),
             {"cell centre": np.exp(part["centre"]), "this run": np.exp(part["direct"])},
-            x=with_unit(run, audit.name, "By flow upscaling"),
+            x=with_unit(run, audit.name, "By fine flow"),
             y=with_unit(run, audit.name),
             title=f"{str(direction).capitalize()} {audit.name}",
             log=True,
@@ -147,13 +148,15 @@ def audit_verdict(audit: Audit) -> Table:
     return table({f"The audit of {audit.name}": [audit.verdict]})
 
 
-def audit_table(audit: Audit) -> Table:
+def audit_table(audit: Audit, run: Run | None = None) -> Table:
     """The audit's errors, by direction and by class of cell volume.
 
     Parameters
     ----------
     audit
         From `Run.audit`.
+    run
+        The run that was audited, which gives the unit of the cells' sizes.
     """
     rows = []
     for by_size in (True, False):
@@ -163,15 +166,13 @@ def audit_table(audit: Audit) -> Table:
             )
             rows.append({
                 "Direction": each.direction,
-                "Cell volume": sizes if by_size else "all",
+                cell_size(run) if run else "Cell volume": sizes if by_size else "all",
                 "Cells": each.cells,
-                "Bias": round(each.bias, 2) + 0.0,
-                "Scatter": round(each.scatter, 2),
-                "Correlation": round(each.correlation, 3),
-                "Variance ratio": round(each.variance_ratio, 2),
+                "Bias": f"{np.expm1(each.bias):+z.0%}".replace("-", "−"),
+                "Scatter": f"{np.expm1(each.scatter):.0%}",
                 "Over 2×": f"{each.over_2:.0%} ({each.volume_over_2:.0%})",
                 "Over 10×": f"{each.over_10:.0%} ({each.volume_over_10:.0%})",
                 "Verdict": "off" if each.refine else "sound",
             })  # fmt: skip
     rows.sort(key=lambda each: each["Direction"])
-    return table(rows, title=f"ln {audit.name}: this run against flow")
+    return table(rows, title=f"This run's {audit.name} against fine flow")

@@ -9,12 +9,23 @@ from geonb.study import Run, Validation
 from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import Figure, axis_label
+from geonb_widgets.plots.run_labels import (
+    bulk_unit,
+    in_words,
+    length,
+)
+from geonb_widgets.plots.study_inputs import facies_names
 
 _WORST = 5
 
 
-def _digits(value: float) -> float:
-    return float(f"{value:.4g}")
+def _figure(run: Run, figure: str, unit: str) -> tuple[str, float]:
+    """A row's label, and the factor that brings its numbers to the unit in that."""
+    if figure == "pore volume":
+        return axis_label(figure, bulk_unit(run)), 1
+    if figure.startswith("share of "):
+        return axis_label(figure, "%"), 100
+    return axis_label(f"mean {in_words(run, figure.removeprefix('mean '))}", unit), 1
 
 
 def volumes(run: Run, by_zone: bool = False) -> Table:
@@ -31,16 +42,19 @@ def volumes(run: Run, by_zone: bool = False) -> Table:
     whole = found["zone"] == "all"
     found = found[~whole if by_zone and run.study.zones else whole]
     shown = pd.DataFrame({"Zone": found["zone"]} if by_zone else {}, index=found.index)
-    shown["Figure"] = list(map(axis_label, found["figure"], found["unit"]))
-    shown[["P10", "P50", "P90"]] = found[["P10", "P50", "P90"]].map(_digits)
-    shown["Error of P10, P90"] = [float(f"{each:.2g}") for each in found["error"]]
+    pairs = [_figure(run, *each) for each in zip(found["figure"], found["unit"], strict=True)]
+    shown["Figure"], factors = [label for label, _ in pairs], [factor for _, factor in pairs]
+    scaled = found[["P10", "P50", "P90", "error"]].mul(factors, axis=0)
+    for level, word in ("P10", "Low"), ("P50", "Middle"), ("P90", "High"):
+        shown[f"{word} ({level})"] = scaled[level].map(lambda each: float(f"{each:.4g}"))
+    shown["Low and high, ±"] = scaled["error"].map(lambda each: float(f"{each:.2g}"))
     shown["Stable"] = np.where(found["stable"], "yes", "not yet")
     verdict = f"{count:,} realizations are enough for these figures to be stable."
     if not found["stable"].all():
+        which = f"{(~found['stable']).sum()} of these" if found["stable"].any() else "these"
         verdict = (
-            f"With {count:,} realization{'s' * (count > 1)}, {(~found['stable']).sum()} of these "
-            f"{len(found)} rows would still change with the seed. Run about "
-            f"{-(-found['needed'].max() // 10) * 10:,}."
+            f"With {count:,} realization{'s' * (count > 1)}, {which} figures would still change "
+            f"with the seed. Run about {-(-found['needed'].max() // 10) * 10:,}."
         )
     return table(shown, title=verdict)
 
@@ -53,7 +67,7 @@ def draws(run: Run) -> Table:
     run
         A finished run, from `open_run`.
     """
-    found = run.draws
+    found = run.draws.rename(columns=lambda column: _drawn(run, column))
     if found.empty:
         reason = "The study states everything" if run.study.uncertainty else "uncertainty = false"
         return Table(
@@ -66,6 +80,20 @@ def draws(run: Run) -> Table:
         '<details class="tex2jax_ignore"><summary>The means, shares and ranges that the '
         f"realizations drew from what the wells allow</summary>{listed.html}</details>"
     )
+
+
+def _drawn(run: Run, column: str) -> str:
+    """A column of ``run.draws``, with its facies' name and its unit."""
+    subject, _, figure = column.rpartition(": ")
+    names, properties = facies_names(run), run.study.properties
+    owner = max((name for name in properties if subject.startswith(name)), key=len, default="")
+    rest = subject.removeprefix(owner)
+    for code, name in names.items():
+        if f"{rest} ".startswith(lead := f" of facies {code} "):
+            subject = f"{owner} of {name} {rest[len(lead) :]}".strip()
+        figure = f"share of {name}" if figure == f"share of {code}" else figure
+    unit = properties[owner].unit if owner and figure in ("mean", "deviation") else ""
+    return axis_label(f"{subject}: {figure}", length(run) if figure.endswith(" range") else unit)
 
 
 def _percent(share: float) -> str:

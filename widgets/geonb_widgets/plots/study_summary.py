@@ -9,8 +9,15 @@ from geonb.grids.summaries import member
 from geonb.study import Audit, Run
 from geonb_widgets.plots.layout import Table
 from geonb_widgets.plots.look import Figure
-from geonb_widgets.plots.maps import layer_map
-from geonb_widgets.plots.study_inputs import facies_names, with_unit
+from geonb_widgets.plots.run_labels import (
+    as_item,
+    middle_map,
+    shown,
+    stated_length,
+)
+from geonb_widgets.plots.study_inputs import facies_names
+
+_PICTURE = 250  # pixels along its longer side
 
 
 def headline(run: Run) -> Table:
@@ -46,16 +53,17 @@ def picture(run: Run) -> Figure:
     run
         A finished run, from `open_run`.
     """
-    grid, layer = run.grid, None
-    if grid.layer is not None:  # not between two, where a layer may be all inactive
-        layer = int(np.quantile(grid.layer[grid.active], 0.5, method="lower"))
-    title = "One realization" + ("" if layer is None else ", middle layer")
-    if run.study.facies:
-        codes = member(run.ensemble["facies"], 0)
-        return layer_map(grid, codes, layer, title=title, facies=facies_names(run))
-    name, each = next(iter(run.study.properties.items()))
-    values = member(run.ensemble[f"{name}_x" if each.directional else name], 0)
-    return layer_map(grid, values, layer, title=title, label=with_unit(run, name), log=each.in_logs)
+    name = "facies" if run.study.facies else next(iter(run.study.properties))
+    layered = run.grid.layer is not None and np.ptp(run.grid.layer[run.grid.active])
+    title = "One realization" + ", middle layer" * bool(layered)
+    wells = None
+    if run.samples is not None and 0 < len(heads := run.samples.groupby("well").first()) <= 200:
+        wells = heads.loc[heads.index != "", ["x", "y"]].to_numpy()
+    figure = middle_map(run, name, member(run.ensemble[shown(run, name)], 0), title, wells=wells)
+    # Small enough to leave room for the text beside it, on the first screen.
+    frame = {key: figure.opts.get("plot").kwargs[key] for key in ("frame_width", "frame_height")}
+    scale = _PICTURE / max(frame.values())
+    return figure.opts(xticks=3, **{key: round(scale * size) for key, size in frame.items()})
 
 
 def trust(run: Run, audits: Iterable[Audit]) -> Table:
@@ -75,16 +83,26 @@ def trust(run: Run, audits: Iterable[Audit]) -> Table:
         lines.append("Their spread includes the doubt about what was fitted to the wells.")
     lines += [each.verdict for each in audits]
     if run.match:
+        for each in run.match.summary().to_dict("records"):
+            if each["use"] in ("matched", "held back"):
+                before, after = (
+                    f"{each[key]:.3g} {each['unit']}".strip()
+                    for key in ("miss before", "miss after")
+                )
+                what = f"{each['use']} {each['quantity'] or 'values'}"
+                lines.append(f"They miss the {what} by {after}, from {before} before the match.")
         lines.append("Only the rock was adjusted to the observations.")
+    if not stated_length(run):
+        lines.append("The grid states no unit, so its lengths are shown as metres.")
     count = len(run.warnings)
     lines.append(
         f"The run gave {_counted(count, 'warning')}: see below."
         if count
         else "The run gave no warning."
     )
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    items = "".join(map(as_item, lines))
     return Table(
-        '<div class="tex2jax_ignore" style="max-width:400px;font-size:14px">'
+        '<div class="tex2jax_ignore" style="max-width:350px;font-size:14px;line-height:1.35">'
         "<b>How far to trust it</b>"
         f'<ul style="padding-left:18px;margin:4px 0">{items}</ul></div>'
     )
