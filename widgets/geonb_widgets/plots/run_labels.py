@@ -1,6 +1,7 @@
-"""What a report calls a run's lengths and variables, and which of its layers it shows."""
+"""What all parts of a report share: units, names, colours and the layer that is shown."""
 
 import re
+from collections.abc import Mapping
 from html import escape
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from geonb.arrays import FloatArray
 from geonb.study import Run
 from geonb.study.logs.notes import length_unit
-from geonb_widgets.plots.look import Figure, axis_label, facies_name
+from geonb_widgets.plots.look import Figure, axis_label, facies_name, plain
 from geonb_widgets.plots.maps import layer_map
 
 
@@ -66,6 +67,15 @@ def middle_map(run: Run, name: str, values: FloatArray, title: str, **own: Any) 
         style["label"] = axis_label(in_words(run, shown(run, name)), stated.unit)
         style["log"] = stated.in_logs
     return layer_map(run.grid, values, middle_layer(run), title=title, **style | own)
+
+
+def in_colors(figure: Figure, colors: Mapping[str, str]) -> Figure:
+    """An overlay whose named layers get the colours that they have elsewhere in the report."""
+    by_label = {plain(name): color for name, color in colors.items()}
+    for layer in figure:
+        if layer.label in by_label:
+            layer.opts(color=by_label[layer.label])
+    return figure
 
 
 def as_item(text: str) -> str:

@@ -9,10 +9,8 @@ from geonb.study.model import Rock
 from geonb.study.trends import covariate
 from geonb_widgets.plots.charts import curves
 from geonb_widgets.plots.layout import Table, row, table
-from geonb_widgets.plots.look import Figure
-from geonb_widgets.plots.run_labels import (
-    with_length,
-)
+from geonb_widgets.plots.look import Figure, facies_colors
+from geonb_widgets.plots.run_labels import in_colors, with_length
 from geonb_widgets.plots.study_inputs import facies_names, with_unit
 
 _CLASSES = 12
@@ -124,7 +122,7 @@ def _of_facies(run: Run, rock: Rock, key: str) -> Figure:
         if "facies" in rock.samples.table and len(at_samples):
             dots[names[code]] = _binned(at_samples, rock.samples.of(code).astype(float))
     title = f"Trend of {rock.frame.titled('the facies')}"
-    return curves(
+    figure = curves(
         lines,
         points=dots,
         x=label,
@@ -132,3 +130,5 @@ def _of_facies(run: Run, rock: Rock, key: str) -> Figure:
         title=title,
         ylim=(0, 1),
     )
+    colors = facies_colors(run.study.codes)
+    return in_colors(figure, {names[code]: colors[code] for code in rock.codes})

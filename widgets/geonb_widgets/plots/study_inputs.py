@@ -25,12 +25,7 @@ from geonb_widgets.plots.look import (
     styled,
 )
 from geonb_widgets.plots.models import marker_sizes, model_curve
-from geonb_widgets.plots.run_labels import (
-    as_item,
-    length,
-    stated_length,
-    with_length,
-)
+from geonb_widgets.plots.run_labels import as_item, length, stated_length, with_length
 
 _Fit = tuple[str, str, ExperimentalVariogram | None, Variogram]  # label, colour, data, model
 

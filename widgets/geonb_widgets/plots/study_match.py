@@ -11,13 +11,12 @@ from geonb.errors import InputError
 from geonb.study import MatchRecord, Run
 from geonb.study.match.changes import rock_changes
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
+from geonb_widgets.ensemble_figure import ensemble_colors
 from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import DIVERGING, GREY, INK, Figure, axis_label, plain, styled
 from geonb_widgets.plots.maps import layer_map
-from geonb_widgets.plots.run_labels import (
-    with_length,
-)
+from geonb_widgets.plots.run_labels import in_colors, with_length
 
 _MOST_PLOTS = 8
 _MOST_SERIES = 12
@@ -78,7 +77,8 @@ def misfit(run: Run) -> Figure:
         "one error": (steps, np.ones(len(steps))),
     }
     y, title = "Miss, in errors", "Misfit by step"
-    return curves(lines, x="Updates", y=y, title=title, logy=True, dashed=["one error"])
+    figure = curves(lines, x="Updates", y=y, title=title, logy=True, dashed=["one error"])
+    return figure.opts(xticks=steps[:: len(steps) // 12 + 1].tolist())
 
 
 def _means(predicted: Any) -> Any:
@@ -214,7 +214,8 @@ def held_back(run: Run) -> Figure | None:
                 "Posterior": _means(record.posterior[:, at]),
             }
             x, y = f"Observed {label}", f"Predicted {label}"
-            figures.append(crossplot(rows["value"][at], means, x=x, y=y, title="Held back"))
+            figure = crossplot(rows["value"][at], means, x=x, y=y, title="Held back")
+            figures.append(in_colors(figure, ensemble_colors(list(means))))
     return row(*figures, columns=2) if figures else None
 
 

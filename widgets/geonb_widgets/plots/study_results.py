@@ -9,13 +9,7 @@ from geonb.study import Audit, Run, diagnostics
 from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import Figure, axis_label
-from geonb_widgets.plots.run_labels import (
-    cell_size,
-    in_words,
-    middle_layer,
-    middle_map,
-    shown,
-)
+from geonb_widgets.plots.run_labels import cell_size, in_words, middle_layer, middle_map, shown
 from geonb_widgets.plots.study_inputs import with_unit
 
 

@@ -9,11 +9,7 @@ from geonb.study import Run, Validation
 from geonb_widgets.plots.charts import crossplot, curves
 from geonb_widgets.plots.layout import Table, row, table
 from geonb_widgets.plots.look import Figure, axis_label
-from geonb_widgets.plots.run_labels import (
-    bulk_unit,
-    in_words,
-    length,
-)
+from geonb_widgets.plots.run_labels import bulk_unit, in_words, length
 from geonb_widgets.plots.study_inputs import facies_names
 
 _WORST = 5

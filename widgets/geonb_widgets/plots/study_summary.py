@@ -9,12 +9,7 @@ from geonb.grids.summaries import member
 from geonb.study import Audit, Run
 from geonb_widgets.plots.layout import Table
 from geonb_widgets.plots.look import Figure
-from geonb_widgets.plots.run_labels import (
-    as_item,
-    middle_map,
-    shown,
-    stated_length,
-)
+from geonb_widgets.plots.run_labels import as_item, middle_map, shown, stated_length
 from geonb_widgets.plots.study_inputs import facies_names
 
 _PICTURE = 250  # pixels along its longer side
