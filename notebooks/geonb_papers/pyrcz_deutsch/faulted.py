@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
@@ -62,9 +63,8 @@ def _cells(generators: FloatArray) -> np.typing.NDArray[np.object_]:
 
 def pixel_fields(model: Variogram, count: int, seed: Seed, waves: int = 300) -> FloatArray:
     """``(count, pixels)`` turning-bands values at the centres of the unit squares."""
-    centers = Grid.cartesian((SIDE, SIDE), 1).centers
     fields = (GaussianField(model, substream(seed, number), waves) for number in range(count))
-    return np.array([field(centers) for field in fields])
+    return np.array([field.on_lattice((SIDE, SIDE), 1, 0.5).ravel("F") for field in fields])
 
 
 def pixel_means(grid: Grid, pixels: FloatArray) -> FloatArray:
@@ -73,6 +73,22 @@ def pixel_means(grid: Grid, pixels: FloatArray) -> FloatArray:
     counts = np.bincount(owner, minlength=grid.n_cells)
     shares = csr_array((1 / counts[owner], (np.arange(len(owner)), owner)))
     return np.asarray(pixels @ shares)
+
+
+def pixels_at_centers(grid: Grid, pixels: FloatArray) -> FloatArray:
+    """``(count, cells)`` values of the one pixel that holds each polygon's centre."""
+    return pixels[:, Grid.cartesian((SIDE, SIDE), 1).locate(grid.centers)]
+
+
+def roughness(grid: Grid, values: ArrayLike, theory: FloatArray, reach: float) -> float:
+    """The mean squared difference of cells within ``reach``, over what the matrix ``theory`` gives.
+
+    ``values`` is ``(realizations, cells)``. A realization's own mean drops out of a difference, so
+    this has far less sampling error than a covariance.
+    """
+    i, j = cKDTree(grid.centers).query_pairs(reach, output_type="ndarray").T
+    fields, expected = np.asarray(values), theory[i, i] + theory[j, j] - 2 * theory[i, j]
+    return float(np.mean((fields[:, i] - fields[:, j]) ** 2) / expected.mean())
 
 
 def covariance_by_lag(

@@ -1,6 +1,6 @@
 """The inputs of Sagar's (1993) examples, in SI, and synthetic stand-ins for the base cases."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,10 +52,15 @@ def _row(text: str, unit: float) -> FloatArray:
 
 
 def _example(
-    sill: float, ranges: tuple[float, float], at_well: float, days: str, k: str
+    sill: float,
+    ranges: tuple[float, float],
+    at_well: float,
+    days: str,
+    k: str,
+    conditions: Conditions = CONDITIONS,
 ) -> Example:
     model = Variogram(Spherical(sill * mD**2, (ranges[0] * ft, ranges[1] * ft), azimuth=90))
-    test = WellTest(_row(days, day), _row(k, mD), CONDITIONS, WELL)
+    test = WellTest(_row(days, day), _row(k, mD), conditions, WELL)
     # The histograms are not printed: this has the base cases' mean, and the sill's variance.
     return Example(Lognormal(MEAN, sill**0.5 * mD), model, test, at_well * mD)
 
@@ -81,6 +86,15 @@ TABLE_5_3 = RadialProfile(
     ),
     WELL,
     inner_radius=64.53 * ft,
+)
+# Section 5.2 has a mean porosity of 0.144, with which the last two times reach past the grid.
+TABLE_5_4 = _example(
+    263,
+    (600, 600),
+    6.95,
+    "1.67e-3 3.06e-3 5.62e-3 1.24e-2 2.56e-2 4.95e-2 9.38e-2 0.154 0.235 0.333 0.442 0.545",
+    "6.14 6.21 5.98 5.52 5.14 5.09 5.57 6.52 7.90 9.15 9.43 8.87",
+    replace(CONDITIONS, porosity=0.144),
 )
 _DAYS = (
     "7.5e-4 1.86e-3 5.18e-3 9.82e-3 1.79e-2 2.99e-2 4.95e-2 7.07e-2 0.108 0.165 0.204 0.252 0.311"

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import exp1
 
@@ -21,6 +22,7 @@ from geonb.welltest.cooling import equal_weights
 from geonb.welltest.energy import Field
 from geonb.welltest.inputs import constrain, hard_data
 from geonb.welltest.isa import inverse_solution
+from geonb.welltest.lags import lag_variogram
 from geonb.welltest.observed import RadialProfile, WellTest
 from geonb.welltest.response import simulate_test, simulated_permeability
 from geonb.welltest.rings import as_location, plan_of, room_around
@@ -104,6 +106,40 @@ def mean_miss(grid: Grid, permeability: ArrayLike, test: WellTest) -> float:
     """The mean relative distance of simulated instantaneous permeabilities from the test's."""
     simulated = simulated_permeability(grid, permeability, test)
     return float(np.abs(simulated / test.permeabilities - 1).mean())
+
+
+def variogram_miss(fields: FloatArray, ensemble: xr.Dataset) -> float:
+    """The worst relative misfit of ``(realizations, cells)`` in m², at an annealing's lags.
+
+    ``ensemble`` is in mD, on `GRID`, with a variogram of k.
+    """
+    plan = plan_of(GRID)
+    lags = np.rint(np.column_stack([ensemble["lag_x"], ensemble["lag_y"]]) / plan.spacing)
+    found = [lag_variogram(each / units.mD, plan.shape, lags.astype(np.int64)) for each in fields]
+    return float(np.abs(np.array(found) / ensemble["variogram_model"].to_numpy() - 1).max())
+
+
+def cell_drops(permeability: FloatArray, times: ArrayLike) -> FloatArray:
+    """``(times, cells)`` falls of pressure in Pa, in the drawdown of Table 3.2."""
+    drawdown = simulate_drawdown(
+        GRID,
+        permeability,
+        Well("tested", WELL, -CONDITIONS.reservoir_rate, radius=CONDITIONS.well_radius),
+        times,
+        porosity=CONDITIONS.porosity,
+        viscosity=CONDITIONS.viscosity,
+        compressibility=CONDITIONS.compressibility,
+        thickness=CONDITIONS.thickness,
+        cell_drops=True,
+    )
+    return np.asarray(drawdown.cell_drops)
+
+
+def elongation(drops: FloatArray, radius: float) -> float:
+    """Length along x over length along y of the contour that has the area of this circle."""
+    count = round(np.pi * radius**2 / GRID.volumes[0])
+    along_x, along_y = GRID.centers[np.argsort(-drops)[:count]].std(axis=0)
+    return float(along_x / along_y)
 
 
 def compare_averages(cases: Sequence[tuple[float, float]], seed: Seed) -> pd.DataFrame:
