@@ -34,6 +34,6 @@ def test_the_drops_in_uniform_rock_are_those_of_a_line_source():
 
 @pytest.mark.parametrize("ratio", [0.25, 1, 4])
 def test_contours_stretch_by_the_root_of_the_ratio_of_permeabilities(ratio):
-    rock = np.tile([20 * mD * ratio, 20 * mD], (GRID.n_cells, 1))
-    drops = cell_drops(rock, [0.01 * day])[0]
+    rock = np.tile(20 * mD * ratio ** np.array([0.5, -0.5]), (GRID.n_cells, 1))
+    drops = cell_drops(rock, [0.03 * day])[0]  # a diffusion length is then five cells or more
     assert elongation(drops, 500 * ft) == pytest.approx(ratio**0.5, rel=0.03)
