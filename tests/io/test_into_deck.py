@@ -168,6 +168,12 @@ def test_what_cannot_be_copied_is_named(into, text, rock, message):
         into(text, rock)
 
 
+@pytest.mark.parametrize("name", ["more.inc/", "more.inc/."])
+def test_a_file_that_is_named_as_a_folder_is_refused(into, name):
+    with pytest.raises(InputError, match="names a folder"):
+        into(deck(schedule=f"INCLUDE\n '{name}' /\n"), others={"more.inc": "-- empty\n"})
+
+
 def test_plain_files_for_a_deck_with_ntg_do_not_count_the_shale_twice(tmp_path):
     own = "DIMENS\n 2 2 3 /\n" + BLOCKS + "NTG\n 12*0.6 /\nMULTPV\n 12*2 /\n"
     path = write(tmp_path, {"g.grdecl": own})
