@@ -189,7 +189,10 @@ def in_millidarcies(permeability: xr.DataArray) -> float:
             "m2, or a hydraulic conductivity such as m/d or m/s."
         )
     if factor != 1:
-        warn(f"{name} is converted to mD: 1 {stated} is {factor:.5g} mD{fluid}.")
+        warn(
+            f"{name} is converted to mD: 1 {stated} is {factor:.5g} mD{fluid}. That needs no "
+            "action, unless its `unit` is wrong."
+        )
     return factor
 
 
@@ -240,7 +243,10 @@ def in_model_units(conductivity: xr.DataArray, length: str, time: str) -> float:
             "there."
         )
     elif factor != 1:
-        warn(f"{name} is converted to {target}: 1 {stated} is {factor:.5g} {target}{fluid}.")
+        warn(
+            f"{name} is converted to {target} for the model: 1 {stated} is {factor:.5g} "
+            f"{target}{fluid}. That needs no action, unless its `unit` is wrong."
+        )
     return factor
 
 
