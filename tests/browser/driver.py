@@ -148,6 +148,14 @@ class Lab(Tab):
         assert not (trace := self.page.evaluate(errors)), "\n".join(trace)
         return cell.locator(".jp-OutputArea")
 
+    def use_theme(self, name):
+        """Switch JupyterLab to its "Light" or "Dark" theme."""
+        theme = f"JupyterLab {name}"
+        command = "theme => jupyterapp.commands.execute('apputils:change-theme', {theme})"
+        self.page.evaluate(command, theme)
+        self.page.locator(f"body[data-jp-theme-name='{theme}']").wait_for(state="attached")
+        self.page.locator("#jupyterlab-splash").wait_for(state="detached")
+
     def show(self, code):
         """Run code whose last line shows something, and return the output once it is drawn."""
         area = self.execute(1, code)

@@ -1,4 +1,4 @@
-"""The five widgets on the demo's data, for the screenshots and the benchmark."""
+"""The widgets on the demo's data, for the screenshots and the benchmark."""
 
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,8 +7,9 @@ from tempfile import TemporaryDirectory
 from .driver import chromium, jupyter_lab
 
 _PREPARE = """
-from geonb.study import demo_study, open_run
+from geonb.study import demo_study, open_run, write_demo
 from geonb.study.run import run_study
+from geonb_widgets import plots
 from pathlib import Path
 
 run_study(demo_study(), Path("demo"))
@@ -22,11 +23,15 @@ logs = list(samples.groupby("well"))[:12]
 along = np.array([porosity[:, run.grid.locate(log[["x", "y", "z"]])].mean(1) for _, log in logs]).T
 anywhere = np.random.default_rng(0).choice(porosity.ravel(), (6, 100, 12)).mean(0)
 measured = samples.groupby("well")["porosity"].agg(["mean", "sem"])[:12]
+
+def layer_of(layer=5, realization=0, variable="porosity"):
+    values = run.ensemble[variable][realization].values
+    return plots.layer_map(run.grid, values, layer, label=variable, x="x (m)", y="y (m)")
 """
 
 SCENES = {
     "grid_inspector": "GridInspector(run)",
-    "variogram_fitter": 'VariogramFitter(samples, "porosity")',
+    "variogram_fitter": 'VariogramFitter(run, "porosity")',
     "omega_explorer": "OmegaExplorer(run)",
     "threshold_editor": """ThresholdEditor(
     variograms=geonb.Variogram(geonb.Gaussian(1, 300)), names=facies.names,
@@ -34,16 +39,19 @@ SCENES = {
     "ensemble_box_plots": """EnsembleBoxPlots(
     {"Cells at random": anywhere, "Cells along the well": along}, x=measured.index,
     observed=measured["mean"], errors=measured["sem"], x_label="Well", y_label="Mean porosity")""",
+    "well_section": 'WellSection(run, variable="porosity")',
+    "explore": 'explore(layer_of, layer=(0, 9), realization=(0, 4), variable=["porosity"])',
+    "study_builder": 'StudyBuilder(write_demo(Path("own")))',
 }
 
 
 @contextmanager
-def demo_lab():
-    """A notebook whose kernel has run the demo."""
+def demo_lab(prepare=_PREPARE):
+    """A notebook whose kernel has run the demo, or other code."""
     with (
         TemporaryDirectory() as folder,
         chromium() as browser,
         jupyter_lab(browser, Path(folder)) as lab,
     ):
-        lab.run(_PREPARE)
+        lab.run(prepare)
         yield lab

@@ -137,3 +137,23 @@ def test_a_report_stays_within_its_bytes_however_many_cells_and_properties(monke
     cells = unpack(scene.surface)["cells"]
     paints = {each["label"]: each["values"] for each in unpack(scene.paints)["paints"]}
     np.testing.assert_allclose(paints["p4, mean"], ensemble["p4"].mean(axis=0)[cells], rtol=2e-5)
+
+
+@pytest.mark.parametrize("azimuth", [0, 30, 135, 250])
+@pytest.mark.parametrize("kind", ["boxes", "polygons", "polyhedra"])
+def test_a_section_at_any_azimuth_has_the_cells_along_its_line(kind, azimuth):
+    ring = [(0, 0), (90, 0), (90, 70), (0, 70)]
+    grid = Grid.cartesian((9, 7, 2), 10, (5e5, 6e6, 0))
+    grid = Grid.voronoi(ring, 12, top=9, bottom=0, layers=2) if kind != "boxes" else grid
+    grid = Grid.from_pyvista(grid.to_pyvista()) if kind == "polyhedra" else grid
+    sine, cosine = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
+    along, right = np.array([sine, cosine]), np.array([cosine, -sine])
+    line = grid.bounds[:, :2].mean(axis=0) + 8 * right + np.arange(-70, 70, 0.01)[:, None] * along
+    heights = np.unique(grid.centers[:, 2].round(6))
+    passed = {cell for z in heights for cell in grid.locate(np.insert(line, 2, z, axis=1))} - {-1}
+    inspector = GridInspector(grid)
+    scene_of(inspector)
+    change(inspector, cut=Cut(across=(8, 8), azimuth=azimuth))
+    assert set(np.flatnonzero(inspector.shown)) == passed
+    inspector._cuts.sliders["across"].param.trigger("value")  # the controls state the same cut
+    assert set(np.flatnonzero(inspector.shown)) == passed

@@ -75,9 +75,7 @@ def test_a_useless_column_keeps_the_last_good_state(table):
 
 def test_fitting_leaves_the_event_loop_free_and_shows_progress(table, monkeypatch):
     fitter, gate = VariogramFitter(table), threading.Event()
-    monkeypatch.setattr(
-        "geonb_widgets.variogram_fitter._fitted", lambda *_: gate.wait(60) and TRUTH
-    )
+    monkeypatch.setattr("geonb_widgets.variogram_fitter.fitted", lambda *_: gate.wait(60) and TRUTH)
 
     def busy():
         return any("<progress" in p.object for p in fitter.__panel__().select(pn.pane.HTML))
@@ -99,3 +97,49 @@ def test_mistakes_in_the_call_are_named(table):
         VariogramFitter(table.rename(columns={"Easting": "E"}))
     with pytest.raises(InputError, match="flat"):
         VariogramFitter(table, "flatt")
+
+
+def test_the_tolerance_is_the_librarys(table):
+    fitter = VariogramFitter(table, "k", transform="none")
+    for label, value in {"Lags": 5, "Up to": 200, "Directions": 2, "Tolerance": 10}.items():
+        labelled(fitter, label).value = value
+    places = table[["Easting", "Northing"]]
+    expected = geonb.experimental_variogram(
+        places, table.k, np.arange(6) * 40, azimuth=[0, 90], tolerance=10
+    )
+    assert np.array_equal(fitter.sample.pairs, expected.pairs)
+    labelled(fitter, "Tolerance").value = 0
+    assert "tolerance must be" in fitter.message
+    assert labelled(fitter, "Tolerance").value == 10
+
+
+@pytest.mark.parametrize("azimuth", [60, 240])
+def test_dipping_beds_give_their_ranges_once_the_pairs_follow_them(azimuth):
+    truth = Spherical(1, (200, 100, 6), azimuth=azimuth, dip=20)
+    heads = np.random.default_rng(0).uniform(0, 900, (250, 2))
+    rise = (
+        np.tan(np.radians(20)) * heads @ [np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]
+    )
+    points = np.array(
+        [(*at, z + up) for at, up in zip(heads, rise, strict=True) for z in range(40)]
+    )
+    values = geonb.GaussianField(Variogram(truth), seed=1)(points)
+    fitter = VariogramFitter(pd.DataFrame(points, columns=list("xyz")).assign(v=values))
+    assert fitter.value.structures[0].axis_ranges(3)[0] < 50  # level pairs soon leave their bed
+    for label, value in {"Directions": 4, "Azimuth": azimuth, "Dip": 20}.items():
+        labelled(fitter, label).value = value
+    fitter.fit()
+    (found,) = fitter.value.structures
+    assert (found.azimuth, found.dip) == (azimuth, 20)
+    assert found.ranges == pytest.approx(truth.ranges, rel=0.15)
+    # The model's line is drawn along the beds too, and so passes through the dots.
+    fitter.value = Variogram(truth)
+    lines = fitter.__panel__().get_root().select_one({"name": "variogram model"}).data
+    dots = fitter.sample.by_direction()["azimuth 60"]
+    assert np.interp(dots.lags, lines["xs"][0], lines["ys"][0]) == pytest.approx(
+        dots.gamma, abs=0.1
+    )
+    labelled(fitter, "Its dip").value /= 2
+    halved = Spherical(1, truth.ranges, azimuth=azimuth, dip=10)
+    lags = np.random.default_rng(0).normal(0, 3, (9, 3))
+    assert fitter.value(lags) == pytest.approx(Variogram(halved)(lags))

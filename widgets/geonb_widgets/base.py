@@ -1,4 +1,4 @@
-"""What the five widgets have in common."""
+"""What the widgets have in common."""
 
 import asyncio
 import warnings

@@ -233,4 +233,4 @@ def _caption(pictures: list[Picture]) -> str:
     key = _KEYS[first.mode] + _OBSERVED * bool(count)
     if first.cut.left_out:
         key += f" {first.cut.left_out:,} places between these are left out."
-    return f'{" &emsp; ".join(entries)}<br><span style="color:#52606d">{key}</span>'
+    return f'{" &emsp; ".join(entries)}<br><span style="opacity:0.75">{key}</span>'

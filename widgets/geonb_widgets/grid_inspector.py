@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import panel as pn
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -18,13 +19,15 @@ from geonb.study import Run, Simulation, simulate
 from geonb.study.medium import fabric_of
 from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.controls import select
+from geonb_widgets.plots.look import length_of
 from geonb_widgets.scene.components import GridScene
 from geonb_widgets.scene.cut_controls import CutControls, value_stops
 from geonb_widgets.scene.cuts import Cut
 from geonb_widgets.scene.example import WELLS, example
 from geonb_widgets.scene.grid_content import GridContent
 from geonb_widgets.scene.painter import GridView, Painter
-from geonb_widgets.scene.variables import as_dataset, find_variables
+from geonb_widgets.scene.run_variables import run_variables
+from geonb_widgets.scene.variables import as_dataset, by_title, find_variables
 
 __all__ = ["Cut", "GridInspector", "GridView"]
 
@@ -39,7 +42,8 @@ class GridInspector(Widget):
     Parameters
     ----------
     grid
-        A grid, or a `Run`, which brings its ensemble and wells. Without one an example is shown.
+        A grid, or a `Run`, which brings its ensemble, wells, zones and trends, and what a match
+        observed and changed. Without one an example is shown.
     ensemble
         Over (realization, cell): a dataset, which may be a lazy store, or arrays by name.
     wells
@@ -49,7 +53,7 @@ class GridInspector(Widget):
     names
         The facies' names, by code.
     length
-        The name of the unit of length, for the labels.
+        The name of the unit of length, for the labels. By default that of the grid's file, or "m".
 
     Examples
     --------
@@ -69,7 +73,7 @@ class GridInspector(Widget):
         *,
         variable: str | None = None,
         names: Mapping[int, str] | None = None,
-        length: str = "m",
+        length: str | None = None,
     ) -> None:
         super().__init__()
         content = _content(grid, ensemble, wells, names, length)
@@ -86,7 +90,8 @@ class GridInspector(Widget):
         self._slow = count > _QUICK_CELLS or count * self._painter.realizations > _QUICK_VALUES
         self._detailed = False
         self._scene = GridScene()
-        self._cuts = CutControls(self.grid, length)
+        zones = [*content.zones.facies.values()] if content.zones else []
+        self._cuts = CutControls(self.grid, content.length, zones)
         self._make_controls()
         self.param.watch(self._adopt, "value")
 
@@ -102,8 +107,8 @@ class GridInspector(Widget):
 
     def _make_controls(self) -> None:
         last = self._painter.realizations - 1
-        self._variable = select("Property", [*self._variables], 194)
-        self._statistic = select("Show", [], 194)
+        self._variable = select("Property", by_title(self._variables), 240)
+        self._statistic = select("Show", [], 148)
         self._statistic.visible = last > 0
         self._member: Any = pn.widgets.IntSlider(
             label="Realization", end=max(last, 1), visible=last > 0
@@ -121,6 +126,8 @@ class GridInspector(Widget):
         self._on(self._uncut, lambda: self._go(replace(self._wanted, cut=Cut())), "clicks")
         for name, slider in self._cuts.sliders.items():
             self._on(slider, lambda name=name: self._cut_by(name))  # type: ignore[misc]
+        self._on(self._cuts.azimuth, self._turn)
+        self._on(self._cuts.zone, lambda: self._recut(zone=self._cuts.zone.value or None))
         scene = self._scene
         self._on(scene, lambda: self._go(replace(self._wanted, cell=scene.cell)), "cell")
         self._on(
@@ -142,8 +149,16 @@ class GridInspector(Widget):
         self._go(replace(self._wanted, statistic=statistic, cut=cut))
 
     def _cut_by(self, name: str) -> None:
-        cut = replace(self._wanted.cut, **{name: self._cuts.span(name)})
-        self._go(replace(self._wanted, cut=cut))
+        azimuth = {"azimuth": self._cuts.azimuth.value} if name == "across" else {}
+        self._recut(**{name: self._cuts.span(name)}, **azimuth)
+
+    def _turn(self) -> None:
+        """A plane that cuts nothing could not be seen to turn, so it takes off one half."""
+        across = self._cuts.span("across") or (-np.inf, 0.0)
+        self._recut(azimuth=self._cuts.azimuth.value, across=across)
+
+    def _recut(self, **changes: Any) -> None:
+        self._go(replace(self._wanted, cut=replace(self._wanted.cut, **changes)))
 
     def _refine(self, event: object) -> None:
         """The page has Python behind it, so the picture need not be one that fits in a file."""
@@ -173,6 +188,7 @@ class GridInspector(Widget):
             raise packets
 
         self._wanted = view
+        self._slow |= view.variable in self._variables and not self._variables[view.variable].stored
         if self._slow:
             self._in_background("Drawing", work, done)
         else:
@@ -215,14 +231,17 @@ def _content(
     ensemble: Ensemble | None,
     wells: Wells | None,
     names: Mapping[int, str] | None,
-    length: str,
+    length: str | None,
 ) -> GridContent:
+    derived, observed = {}, {}
     run: Run | Simulation | None = None
     if source is None and ensemble is None:
         run = example()
         grid, ensemble, wells = run.study.grid, simulate(run), WELLS if wells is None else wells
     elif isinstance(source, Run):
         run, grid = source, source.grid
+        derived = run_variables(run) if ensemble is None else {}
+        observed = _observed(run.match.observations) if run.match and wells is None else {}
         ensemble = source.ensemble if ensemble is None else ensemble
         wells = source.samples if wells is None else wells
     elif isinstance(source, Grid):
@@ -238,9 +257,21 @@ def _content(
             if each.directional and (isinstance(run, Simulation) or f"{name}_xy" in run.ensemble)
         ]
         angles = next(((each.azimuth, each.dip) for each in fabrics), angles)
+    length = length_of(grid, length)
     variables = find_variables(grid, as_dataset(ensemble), names or {}, length)
+    variables |= {name: each for name, each in derived.items() if name not in variables}
     paths = {} if wells is None else well_paths(grid, wells)
+    paths |= well_paths(grid, observed)
     return GridContent(grid, variables, paths, grid.equivalent_boxes(*angles), length)
+
+
+def _observed(observations: pd.DataFrame) -> dict[str, ArrayLike]:
+    """The places of a match's observations, under names that tell them from the samples' wells."""
+    places = observations[["well", "x", "y"]].dropna().drop_duplicates(["x", "y"])
+    return {
+        f"{well or number} (observed)": (x, y)
+        for number, (well, x, y) in enumerate(places.itertuples(index=False), 1)
+    }
 
 
 def _exaggeration(grid: Grid) -> float:

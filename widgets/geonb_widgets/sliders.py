@@ -10,6 +10,7 @@ import panel as pn
 
 from geonb.errors import InputError, check_choice
 from geonb_widgets.base import Widget, typed, wrapping
+from geonb_widgets.controls import select
 from geonb_widgets.plots.layout import row
 
 
@@ -109,9 +110,12 @@ def _control(name: str, choice: Any, start: Any) -> Any:
     if isinstance(choice, list) and choice:
         numeric = all(isinstance(each, Real) for each in choice)
         value = start if start in choice else choice[len(choice) // 2 * numeric]
-        kind: Any = pn.widgets.DiscreteSlider if numeric else pn.widgets.Select
         options = {f"{each:g}" if numeric else str(each): each for each in choice}
-        return kind(label=label, options=options, value=value, width=190)
+        if numeric:
+            return pn.widgets.DiscreteSlider(label=label, options=options, value=value, width=190)
+        menu = select(label, options, 190)
+        menu.value = value
+        return menu
     numbers = isinstance(choice, tuple) and all(isinstance(each, Real) for each in choice)
     if not (
         numbers
@@ -127,6 +131,6 @@ def _control(name: str, choice: Any, start: Any) -> Any:
     whole = all(isinstance(each, Integral) for each in choice)
     middle = (low + high) // 2 if whole else (low + high) / 2
     value = start if isinstance(start, Real) and low <= start <= high else middle
-    kind = pn.widgets.IntSlider if whole else pn.widgets.FloatSlider
+    kind: Any = pn.widgets.IntSlider if whole else pn.widgets.FloatSlider
     size = step[0] if step else 1 if whole else (high - low) / 100
     return kind(label=label, start=low, end=high, step=size, value=value, width=190)

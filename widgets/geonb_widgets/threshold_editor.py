@@ -1,5 +1,6 @@
 """A truncation rule to shape by hand, beside the facies that it gives."""
 
+import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ from geonb.facies import TruncationRule
 from geonb.facies.editing import with_facies, with_line, without_line
 from geonb.geostat import Gaussian, Variogram
 from geonb.study import rule_text
+from geonb.study.stated.text import as_text
 from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import StudyText, button, fit_slider, renumber, select, slider
 from geonb_widgets.plots.look import facies_name
@@ -53,6 +55,8 @@ class ThresholdEditor(Widget):
         The facies' names, by code.
     unit
         The name of the unit of length, for the labels.
+    zone
+        The name of the zone whose rule it is, for `text`.
 
     Examples
     --------
@@ -78,8 +82,10 @@ class ThresholdEditor(Widget):
         targets: Mapping[int, float] | None = None,
         names: Mapping[int, str] | None = None,
         unit: str = "m",
+        zone: str = "",
     ) -> None:
         super().__init__()
+        self._zone = zone
         self._scene = Scene.around(wells, well_facies, shape, spacing, origin, seed)
         self._names, self._targets, self._unit = dict(names or {}), dict(targets or {}), unit
         self._span = float(np.ptp(self._scene.grid.bounds, axis=0).max())
@@ -119,7 +125,8 @@ class ThresholdEditor(Widget):
     @property
     def text(self) -> str:
         """The rule as a study file states it."""
-        return rule_text(self.value)
+        text = rule_text(self.value)
+        return as_text({"zones": {self._zone: tomllib.loads(text)}}) if self._zone else text
 
     def snap(self) -> None:
         """Move the lines to meet the target proportions."""

@@ -25,11 +25,17 @@ _WRAP = {"flex-wrap": "wrap"}
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What the data say, and the variance that the model's sill should be near."""
+    """What the data say, and the variance that the model's sill should be near.
+
+    A lag of the sample or the map, times the matrix ``shear``, is the true one: they follow beds
+    that may dip. ``drawn`` are the variograms that a study's realizations take.
+    """
 
     sample: ExperimentalVariogram
     map: VariogramMap
     variance: float
+    shear: FloatArray
+    drawn: tuple[Variogram, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,8 @@ class Curves:
         self._plot = plot = bare_figure(name, "", "Variogram γ", (width, 200))
         plot.update(x_range=Range1d(), y_range=Range1d())
         plot.xaxis.visible = False
+        self._bands = ColumnDataSource(name=f"{name} band")
+        plot.patches("xs", "ys", source=self._bands, color="color", alpha=0.16, line_alpha=0)
         lift([plot.multi_line("xs", "ys", source=self._lines, color="color", line_width=2)])
         look = {"size": "size", "color": "color", "alpha": 0.8, "legend_field": "name"}
         dots = plot.scatter("lag", "gamma", source=self._dots, **look)
@@ -91,9 +99,17 @@ class Curves:
         self._plot.legend.visible = len(self._parts) > 1
         self._plot.x_range.end = 1.05 * max(data["lag"], default=1)
         self._plot.y_range.end = 1.15 * max(np.nanmax(estimate.sample.gamma), estimate.variance)
+        bands: dict[str, list[Any]] = {"xs": [], "ys": [], "color": []}
+        for _, part, color in self._parts if estimate.drawn else ():
+            curves = np.array([model_curve(part, each, estimate.shear) for each in estimate.drawn])
+            lags, gamma = curves[0, 0], curves[:, 1]
+            bands["xs"].append([*lags.tolist(), *lags[::-1].tolist()])
+            bands["ys"].append([*gamma.min(axis=0).tolist(), *gamma.max(axis=0)[::-1].tolist()])
+            bands["color"].append(color)
+        self._bands.data = dict(bands)
 
-    def paint_model(self, model: Variogram) -> None:
-        curves = [model_curve(part, model) for _, part, _ in self._parts]
+    def paint_model(self, model: Variogram, shear: FloatArray) -> None:
+        curves = [model_curve(part, model, shear) for _, part, _ in self._parts]
         self._lines.data = {
             "xs": [lags.tolist() for lags, _ in curves],
             "ys": [_within(gamma, self._plot.y_range.end) for _, gamma in curves],
@@ -113,7 +129,7 @@ def curve_figures(vertical: bool, unit: str) -> tuple[Any, Callable[[Picture], N
         for panel in panels:
             if picture.estimate not in painted:
                 panel.paint_sample(picture.estimate)
-            panel.paint_model(picture.model)
+            panel.paint_model(picture.model, picture.estimate.shear)
         painted[:] = [picture.estimate]
 
     return row(*(panel.layout for panel in panels), styles=_WRAP), paint
@@ -160,9 +176,11 @@ class Maps:
             for span in self._map.x_range, self._map.y_range:
                 span.update(start=-reach, end=reach)
         turn = np.linspace(0, 2 * np.pi, 181)
-        rings = [
-            np.linalg.solve(s.transform(2), [np.cos(turn), np.sin(turn)]) for s in model.structures
-        ]
+        circle, rings = np.array([np.cos(turn), np.sin(turn)]), []
+        for structure in model.structures:
+            metric = structure.transform(len(estimate.shear)) @ estimate.shear[:2].T
+            # Evenly spaced on the ellipse's own circle, so that a narrow one keeps its tips.
+            rings.append(np.linalg.solve(np.linalg.qr(metric, mode="r"), circle))
         self._rings.data = {
             "xs": [_within(r[0], self._map.x_range.end) for r in rings],
             "ys": [_within(r[1], self._map.y_range.end) for r in rings],

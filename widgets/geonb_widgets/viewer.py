@@ -9,12 +9,12 @@ import socket
 import tempfile
 import webbrowser
 from collections.abc import Callable
+from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import panel as pn
 import xarray as xr
 from panel.io.server import get_server
@@ -22,16 +22,20 @@ from tornado.httputil import HTTPServerRequest
 from tornado.web import RequestHandler
 
 from geonb.errors import InputError
-from geonb.grids.summaries import layer_means
-from geonb.io.realizations import cell_variables, is_exponent
+from geonb.grids.summaries import layer_means, member
 from geonb.lab import LOOPBACK, check_port
 from geonb.study import Run, open_run
 from geonb_widgets.base import Widget, text_pane
+from geonb_widgets.controls import select
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.grid_inspector import GridInspector
 from geonb_widgets.omega_explorer import OmegaExplorer
+from geonb_widgets.plots import study_match
+from geonb_widgets.plots.look import length_of
+from geonb_widgets.scene.variables import find_variables
 from geonb_widgets.threshold_editor import ThresholdEditor
 from geonb_widgets.variogram_fitter import VariogramFitter
+from geonb_widgets.well_section import WellSection
 
 _UNCHANGED = "Edits here leave the run as it is; copy them to a study file."
 _PAGE = """{% extends base %}
@@ -42,53 +46,81 @@ _PAGE = """{% extends base %}
 {% block contents %}<main>{{ embed(roots.page) }}</main>{% endblock %}"""
 
 
+def _varying(run: Run) -> dict[str, xr.DataArray]:
+    """What can be averaged and differs between realizations, by title, with the shares last."""
+    names = run.study.facies.names if run.study.facies else {}
+    found = find_variables(run.grid, run.ensemble, names, length_of(run.grid)).values()
+    roles = ("value", "tensor", "proportion")
+    kept = [each for each in found if "realization" in each.data.dims and each.role in roles]
+    kept.sort(key=lambda each: each.role == "proportion")
+    return {each.title: each.data for each in kept}
+
+
 def _layers(run: Run) -> Widget:
-    means = {
-        name: layer_means(variable, run.grid)
-        for name, variable in cell_variables(run.ensemble)
-        if "realization" in variable.dims and name != "facies" and not is_exponent(name, variable)
-    }
-    order = sorted(means, key=lambda name: name.startswith("facies_proportion"))
-    return EnsembleBoxPlots(xr.Dataset({name: means[name] for name in order}), by="layer")
+    means = {title: layer_means(each, run.grid) for title, each in _varying(run).items()}
+    return EnsembleBoxPlots(xr.Dataset(means), by="layer", x_label="Layer, from 0 at the base")
 
 
-def _variograms(run: Run) -> Widget:
-    study, rock = run.study, max(run.simulation.model.rocks, key=lambda each: len(each.samples))
-    table = pd.DataFrame(dict(zip("xyz", rock.samples.places.T, strict=False)))
-    names, models = study.facies.names if study.facies else {}, {}
-    for name, each in rock.properties.items():
-        scores = rock.scores(name)
-        for code, marginal in zip(rock.codes or (None,), each.marginals, strict=True):
-            column = name if code is None else f"{name} in {names.get(code, f'facies {code}')}"
-            if np.isfinite(own := np.where(rock.samples.of(code), scores, np.nan)).sum() > 1:
-                table[column], models[column] = own, marginal.variogram
-    if not models:
-        raise InputError("The wells have too few samples for a variogram.")
-    first = next(iter(models))
-    return VariogramFitter(table, first, model=models[first])
+def _zones(run: Run) -> Widget:
+    codes, means = member(run.ensemble["zone"], 0), {}
+    zones = [np.flatnonzero(codes == code) for code in run.study.zone_codes]
+    for title, each in _varying(run).items():
+        members = (member(each, number) for number in range(each.sizes["realization"]))
+        rows = [
+            [np.average(own[at], weights=run.grid.volumes[at]) for at in zones] for own in members
+        ]
+        means[title] = ("realization", "zone"), np.array(rows), each.attrs
+    return EnsembleBoxPlots(xr.Dataset(means, {"zone": [*run.study.zones]}), x_label="Zone")
 
 
-def _rule(run: Run) -> Widget:
-    facies, bounds = run.study.rock_in(next(iter(run.study.zones), ""))[0], run.grid.bounds[:, :2]
-    assert facies
-    spacing = np.ptp(bounds, axis=0).max() / 128
-    return ThresholdEditor(
-        facies.rule, facies.variograms, spacing=spacing, origin=bounds[0], names=facies.names
-    )
+def _match(run: Run) -> Any:
+    summary = text_pane(study_match.summary(run).html)
+    return pn.Column(summary, *study_match.predictions(run), sizing_mode="stretch_width")
 
 
-def _pages(run: Run) -> dict[str, tuple[str, Callable[[Run], Widget]]]:
+def _rules(run: Run) -> Any:
+    bounds = run.grid.bounds[:, :2]
+
+    @cache
+    def editor(zone: str) -> Any:
+        facies = run.study.rock_in(zone)[0]
+        assert facies
+        return ThresholdEditor(
+            facies.rule, facies.variograms, spacing=np.ptp(bounds, axis=0).max() / 128,
+            origin=bounds[0], names=facies.names, unit=length_of(run.grid), zone=zone,
+        ).__panel__()  # fmt: skip
+
+    menu = select("Zone", [*run.study.zones] or [""], 190)
+    menu.visible = bool(run.study.zones)
+    page = pn.Column(menu, editor(menu.value), sizing_mode="stretch_width")
+    menu.param.watch(lambda event: setattr(page, "objects", [menu, editor(event.new)]), "value")
+    return page
+
+
+def _pages(run: Run) -> dict[str, tuple[str, Callable[[Run], Any]]]:
     """The tabs that this run has something for, each with a line about it."""
-    pages: dict[str, tuple[str, Callable[[Run], Widget]]] = {"Grid": ("", GridInspector)}
+    pages: dict[str, tuple[str, Callable[[Run], Any]]] = {"Grid": ("", GridInspector)}
+    if run.match:
+        pages["Match"] = "What the realizations predicted, before and after the match.", _match
+    if run.samples is not None and run.grid.dim == 3:
+        pages["Wells"] = "The logs, in the colours of the cells around them.", WellSection
+    if run.study.zones:
+        pages["Zones"] = "Each zone's mean by volume, across the realizations.", _zones
     pages["Layers"] = "Each layer's mean by volume, across the realizations.", _layers
     if run.calibrations:
         pages["Exponents"] = "The exponent of the power mean for each cell size.", OmegaExplorer
     if run.samples is not None and any(each.column for each in run.study.properties.values()):
-        about = f"The wells' normal scores, with the run's model of the first. {_UNCHANGED}"
-        pages["Variograms"] = about, _variograms
+        pages["Variograms"] = f"The wells, with the run's models. {_UNCHANGED}", _variograms
     if run.study.facies:
-        pages["Facies rule"] = f"The map is not conditioned to wells. {_UNCHANGED}", _rule
+        about = "The map heeds no wells, and no trend or curve of the proportions."
+        pages["Facies rule"] = f"{about} {_UNCHANGED}", _rules
     return pages
+
+
+def _variograms(run: Run) -> Widget:
+    fitter = VariogramFitter(run)
+    fitter._write.visible = False  # the page has no way to hand out the study
+    return fitter
 
 
 def app(run: Run) -> Any:
@@ -103,7 +135,7 @@ def app(run: Run) -> Any:
         if (place := tabs.active) in unbuilt:
             about, build = unbuilt.pop(place)
             try:
-                view = await asyncio.to_thread(lambda: build(run).__panel__())
+                view = await asyncio.to_thread(lambda: pn.panel(build(run)))
             except InputError as error:
                 about, view = str(error), pn.Spacer()
             slots[place][:] = [text_pane(escape(about), visible=bool(about)), view]

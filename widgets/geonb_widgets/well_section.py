@@ -14,8 +14,9 @@ from geonb.grids.summaries import member, summarize
 from geonb.study import Run
 from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import select, slider
+from geonb_widgets.plots.look import length_of
 from geonb_widgets.scene import section
-from geonb_widgets.scene.variables import Variable, find_variables
+from geonb_widgets.scene.variables import Variable, by_title, find_variables
 from geonb_widgets.section_figure import Picture, SectionFigure
 
 _ONE = "One realization"
@@ -67,7 +68,7 @@ class WellSection(Widget):
     variable
         What to colour by. By default, the first that the wells have.
     length
-        The unit of the coordinates, for the labels.
+        The unit of the coordinates, for the labels. By default that of the grid's file, or "m".
     """
 
     value = typed(SectionView)
@@ -79,7 +80,7 @@ class WellSection(Widget):
         *,
         azimuth: float | None = None,
         variable: str | None = None,
-        length: str = "m",
+        length: str | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(run, Run):
@@ -88,12 +89,12 @@ class WellSection(Widget):
             raise InputError(
                 "A section needs a 3-D run with wells. Use GridInspector for this one."
             )
-        self.grid, self._length = run.grid, length
+        self.grid, self._length = run.grid, length_of(run.grid, length)
         self._samples = run.samples.assign(well=section.well_names(run.samples))
         self._heads = self._samples.groupby("well", sort=False)[["x", "y"]].median()
         self._zones = member(run.ensemble["zone"], 0) if run.study.zones else None
         names = run.study.facies.names if run.study.facies else {}
-        found = find_variables(self.grid, run.ensemble, names, length)
+        found = find_variables(self.grid, run.ensemble, names, self._length)
         self._variables = {
             name: each
             for name, each in found.items()
@@ -172,7 +173,7 @@ class WellSection(Widget):
                 statistic=statistic if statistic in statistics else None,
             )
 
-        self._variable = self._on(select("Property", [*self._variables], 180), choose)
+        self._variable = self._on(select("Property", by_title(self._variables), 180), choose)
         self._statistic = select("Show", [_ONE], 160)
         self._member = slider("Realization", max(self._count - 1, 1), 140)
         self._azimuth = self._on(slider("Azimuth (°)", 180, 140), turn)

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import is_dataclass
 from pathlib import Path
@@ -60,28 +60,44 @@ def _hints(options: list[Any], key: str, value: Any) -> list[Any]:
 
 def written(table: Table, original: str) -> str:
     """The text of ``table``, laid out and commented as the ``original`` where that can be."""
-    if original:
+    # Among dotted keys a new table cannot have a heading of its own.
+    for style in (_with_headings, _inline) if original else ():
         with suppress(TOMLKitError, tomllib.TOMLDecodeError, ValueError, TypeError, KeyError):
             document, before = tomlkit.parse(original), tomllib.loads(original)
             wanted = {key: before[key] for key in before.keys() & {"version"}} | table
-            _mend(document, before, wanted)
+            _mend(document, before, wanted, style)
             if tomllib.loads(text := tomlkit.dumps(document)) == wanted:
                 return text
     return as_text({"version": FORMAT_VERSION} | table)
 
 
-def _mend(part: Any, before: Table, after: Table) -> None:
+def _mend(part: Any, before: Table, after: Table, style: Callable[[Any], Any]) -> None:
     for key in before.keys() - after.keys():
         del part[key]
     for key, value in after.items():
         old = before.get(key)
         if isinstance(value, dict) and isinstance(old, dict):
-            _mend(part[key], old, value)
+            _mend(part[key], old, value, style)
         elif _are_tables(value) and _are_tables(old) and len(value) == len(before[key]):
             for each in zip(part[key], before[key], value, strict=True):
-                _mend(*each)
+                _mend(*each, style)
         elif value != old or type(value) is not type(old):
-            part[key] = value
+            nested = key != "wells" and value and (isinstance(value, dict) or _are_tables(value))
+            part[key] = style(value) if nested else value
+
+
+def _with_headings(value: Any) -> Any:
+    return tomlkit.parse(as_text({"key": value}))["key"]
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, list):
+        return tomlkit.array(f"[{', '.join(_inline(each).as_string() for each in value)}]")
+    if not isinstance(value, dict):
+        return tomlkit.item(value)
+    table = tomlkit.inline_table()
+    table.update({key: _inline(each) for key, each in value.items()})
+    return table
 
 
 def _are_tables(value: object) -> bool:

@@ -26,10 +26,16 @@ from geonb_widgets.plots.look import (
 )
 
 
-def model_curve(part: ExperimentalVariogram, model: Variogram) -> tuple[FloatArray, FloatArray]:
-    """``model`` over the azimuths of one direction's pairs, from lag zero to the last bin."""
+def model_curve(
+    part: ExperimentalVariogram, model: Variogram, shear: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """``model`` over the azimuths of one direction's pairs, from lag zero to the last bin.
+
+    A lag of the pairs times the matrix ``shear`` is the true one.
+    """
     lags = np.linspace(1e-6, 1.05, 100) * part.lags.max()
     fan = np.average(part.fan() / part.lags.clip(1e-300)[:, None, None], 0, part.pairs)
+    fan = fan if shear is None else fan @ shear
     return lags, model(lags[:, None, None] * fan).mean(axis=1)
 
 

@@ -44,6 +44,12 @@ class GridContent:
         return Skinner(self.grid)
 
     @cached_property
+    def zones(self) -> Variable | None:
+        """Each cell's zone; its ``facies`` are the zones' names."""
+        stored = (each for each in self.variables.values() if each.stored)
+        return next((each for each in stored if each.data.attrs.get("role") == "zone"), None)
+
+    @cached_property
     def _origin(self) -> FloatArray:
         return np.asarray(in_space(self.grid.bounds).mean(axis=0))
 
@@ -128,10 +134,17 @@ class GridContent:
         centres = [Precise(along) for along in (grid.centers[cells] - origin).T]
         rows = [
             _row(f"Centre ({unit})", centres, "; ") | {"offsets": origin.tolist()},
-            *([] if grid.layer is None else [_row("Layer", [grid.layer[cells]])]),
+            *(
+                []
+                if grid.layer is None
+                else [_row("Layer, from 0 at the base", [grid.layer[cells]])]
+            ),
             _row(self._size.label().removeprefix("cell ").capitalize(), [volumes]),
             _row(f"Equivalent box ({unit})", list(self.boxes[cells].T), " × "),
         ]
+        if zones := self.zones:
+            words = {int(code): name for code, name in zones.facies.items()}
+            rows.insert(1, _row("Zone", [_at(zones, 0, cells)]) | {"words": words})
         exponents: dict[str, dict[str, object]] = {}
         shares: dict[int, FloatArray] = {}
         names: Mapping[int, str] = {}
@@ -180,7 +193,7 @@ class GridContent:
     ) -> tuple[list[dict[str, object]], list[dict[str, object]]]:
         """The colourings and the spreads that a reader without Python may want."""
         paints, spreads = [], []
-        for each in self.variables.values():
+        for each in (each for each in self.variables.values() if each.stored):
             statistics = report_statistics(each)
             table = np.empty((0, 0))
             if statistics:

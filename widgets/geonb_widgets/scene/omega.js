@@ -29,7 +29,7 @@ class Explorer {
   }
 
   addFurniture() {
-    const {colors, cells} = this.data
+    const {colors, calibrations: [{cells}]} = this.data
     const ramp = html("div", {class: "ramp", style: `background:linear-gradient(90deg,${colors})`})
     const names = [[18, "−1 harmonic", "start"], [178, "0 geometric"], [338, "arithmetic 1", "end"]]
     const scale = svg("svg", {width: 356, height: 20}, names.map(([x, ...text]) => words(x, 10, ...text)))
@@ -90,8 +90,8 @@ class Explorer {
   }
 
   map(sheet, k, selected, twin) {
-    const {limits, labels, colors, cells, calibrations} = this.data
-    const {name, directions, experiments} = calibrations[sheet.calibration]
+    const {limits, labels, colors, calibrations} = this.data
+    const {name, cells, directions, experiments} = calibrations[sheet.calibration]
     const color = (omega) => colors[Math.round(((omega + 1) / 2) * (colors.length - 1))]
     const [across, up] = [0, 1].map((i) => ({limits: limits[i], log: true, label: labels[i]}))
     const title = `ω ${directions[k]}${calibrations.length > 1 ? `, ${name}` : ""}`

@@ -20,17 +20,18 @@ _MOST_BLOCKS = 60_000  # drawn, over all the experiments, so that a page stays s
 
 @dataclass(frozen=True, eq=False)
 class OmegaContent:
-    """``cells`` are places on the maps. ``units`` are those of each calibration's property."""
+    """Each calibration has its ``cells``, as places on the maps, and its property's ``units``."""
 
     atlases: Mapping[str, Atlas]
-    cells: FloatArray
+    cells: Mapping[str, FloatArray]
     units: Mapping[str, str]
     facies: Mapping[int, str]
     length: str
 
     @cached_property
     def _limits(self) -> FloatArray:
-        return limits_around(self.cells, *(places(each.sizes) for each in self.atlases.values()))
+        tried = (places(each.sizes) for each in self.atlases.values())
+        return limits_around(*self.cells.values(), *tried)
 
     def facies_name(self, code: int) -> str:
         return facies_name(code, self.facies)
@@ -43,7 +44,6 @@ class OmegaContent:
                 "labels": size_labels(first.sizes.shape[1], self.length),
                 "length": self.length,
                 "colors": DIVERGING,
-                "cells": self.cells,
                 "calibrations": [self._calibration(name) for name in self.atlases],
             }
         )
@@ -55,6 +55,7 @@ class OmegaContent:
         axes = (("major", "minor", "vertical") if fabric.rotated else "xyz")[: len(fabric.shortest)]
         return {
             "name": name,
+            "cells": self.cells[name],
             "unit": f" ({unit})" if unit else "",
             "directions": list(atlas.directions),
             "axes": [{"name": axis, "color": _COLORS[k]} for k, axis in enumerate(axes)],

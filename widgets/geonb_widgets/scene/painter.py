@@ -54,12 +54,13 @@ class Painter:
 
     def __init__(self, content: GridContent) -> None:
         self.content = content
-        self._cutter = Cutter(content.grid)
+        zones = content.zones
+        codes = {name: code for code, name in zones.facies.items()} if zones else {}
+        self._cutter = Cutter(content.grid, codes, member(zones.data, 0) if zones else None)
         self._values = lru_cache(4)(self._read)
         self._surface = lru_cache(1)(self._cut_open)
         self._paints = lru_cache(1)(self._color)
-        sizes = (each.data.sizes.get("realization", 1) for each in content.variables.values())
-        self.realizations = max(sizes)
+        self.realizations = max(each.realizations for each in content.variables.values())
 
     def check(self, view: GridView) -> None:
         """What can be told without reading any values."""
@@ -120,7 +121,8 @@ class Painter:
     def report(self, view: GridView) -> dict[str, object]:
         """A scene with every colouring and every cell's card, within `REPORT_BYTES`."""
         content, cuts = self.content, self._report_cuts(view)
-        numbers = 10 + sum(2 + len(report_statistics(each)) for each in content.variables.values())
+        stored = [each for each in content.variables.values() if each.stored]
+        numbers = 10 + sum(2 + len(report_statistics(each)) for each in stored)
         cells = int(REPORT_BYTES / (_BYTES_A_CELL + _BYTES_A_NUMBER * numbers))
         triangles, values = _SAVED_TRIANGLES, self.values(view)
         own = content.variables[view.variable].coloring(values, view.statistic, view.log)

@@ -84,9 +84,10 @@ function cellCard(cell, facts, paint, slot) {
   const row = facts ? position(facts.cells, cell) : -1
   if (row < 0) return card
   if (slot < 0 && facts.values) card.push(line(paint.label, valueText({...paint, values: facts.values}, row)))
-  for (const {label, columns, joint, offsets} of facts.rows) {
+  for (const {label, columns, joint, offsets, words: names} of facts.rows) {
     const text = (column, k) =>
-      offsets ? number(Number((column[row] + offsets[k]).toFixed(facts.decimals)), 12) : number(column[row])
+      offsets ? number(Number((column[row] + offsets[k]).toFixed(facts.decimals)), 12)
+        : names?.[Math.round(column[row])] ?? number(column[row])
     card.push(line(label, columns.map(text).join(joint)))
   }
   if (facts.mix) card.push(...faciesMix(facts.mix, row))

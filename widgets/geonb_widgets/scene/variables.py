@@ -1,6 +1,6 @@
 """The things that a grid's cells can be coloured by."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,21 +16,54 @@ from geonb.io.realizations import cell_variables, is_exponent
 from geonb_widgets.plots.look import DIVERGING, SEQUENTIAL, facies_colors, facies_name
 
 _TAILS = (0.005, 0.995)  # beyond these quantiles the colours saturate
+_BOUNDED = ("exponent", "proportion", "share", "facies")
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """Unloaded ``data`` over cells and perhaps realizations. ``role`` is as in a run's store."""
+    """Unloaded ``data`` over cells and perhaps realizations. ``role`` is as in a run's store.
+
+    A ``source`` that is a function gives one value a cell, once that is needed; ``in_logs`` then
+    says whether logarithmic colours suit it.
+    """
 
     name: str
-    data: xr.DataArray
+    source: xr.DataArray | Callable[[], xr.DataArray]
     role: str
     grid: Grid
     facies: Mapping[int, str]
+    in_logs: bool = False
+
+    @property
+    def stored(self) -> bool:
+        return isinstance(self.source, xr.DataArray)
+
+    @cached_property
+    def data(self) -> xr.DataArray:
+        return self.source if isinstance(self.source, xr.DataArray) else self.source()
+
+    @property
+    def realizations(self) -> int:
+        return self.data.sizes.get("realization", 1) if self.stored else 1
+
+    @property
+    def title(self) -> str:
+        """Its name in words, if a study made it."""
+        about = self.data.attrs if self.stored else {}
+        if "property" not in about:
+            return self.name
+        if self.role == "proportion":
+            return f"share of {facies_name(self.code, self.facies)}"
+        if self.role == "exponent":
+            return f"ω of {about['property']} along {about.get('along', about['component'])}"
+        if self.role == "tensor":
+            part = about["component"]
+            return about["property"] + (f" along {part}" if len(part) == 1 else f", {part} term")
+        return self.name
 
     @property
     def statistics(self) -> tuple[str, ...]:
-        if self.data.sizes.get("realization", 1) < 2:
+        if self.realizations < 2:
             return ()
         return CODE_STATISTICS if self.role == "facies" else STATISTICS
 
@@ -41,7 +74,7 @@ class Variable:
 
     def label(self, statistic: str | None = None) -> str:
         unit = str(self.data.attrs.get("units", ""))
-        text = f"{self.name}, {statistic}" if statistic else self.name
+        text = f"{self.title}, {statistic}" if statistic else self.title
         return text if unit in ("", "1", "-") or statistic == "agreement" else f"{text} ({unit})"
 
     def is_coded(self, statistic: str | None) -> bool:
@@ -60,6 +93,8 @@ class Variable:
     @cached_property
     def log(self) -> bool:
         """Whether logarithmic colours suit it."""
+        if not self.stored:
+            return self.in_logs
         if self.role not in ("value", "tensor", "size") or not len(self.sample):
             return False
         low, middle, high = np.quantile(self.sample, [_TAILS[0], 0.5, _TAILS[1]])
@@ -83,11 +118,10 @@ class Variable:
             known = known[known > 0]
         elif self.is_coded(statistic):
             return -1.0, 1.0
-        elif statistic != "standard deviation" and self.role in (
-            "exponent",
-            "proportion",
-            "facies",
-        ):
+        elif self.role == "change":
+            reach = float(np.quantile(np.abs(known), _TAILS[1])) or 1.0
+            return -reach, reach
+        elif statistic != "standard deviation" and self.role in _BOUNDED:
             return -1.0 if self.role == "exponent" else 0.0, 1.0
         low, high = np.quantile(known, _TAILS).tolist() if len(known) else (0.0, 0.0)
         if high - low <= 1e-6 * abs(high):
@@ -105,8 +139,14 @@ class Variable:
                 for code, color in colors.items()
             ]
             return about | {"classes": classes}
-        signed = self.role == "exponent" and statistic != "standard deviation"
+        signed = self.role in ("exponent", "change") and statistic != "standard deviation"
         return about | {"colors": (DIVERGING if signed else SEQUENTIAL)[::3]}
+
+
+def by_title(variables: Mapping[str, Variable]) -> dict[str, str]:
+    """The options of a menu. Where two titles are alike, names stand in for all."""
+    options = {each.title: name for name, each in variables.items()}
+    return options if len(options) == len(variables) else {name: name for name in variables}
 
 
 def as_dataset(
