@@ -106,9 +106,9 @@ WIDGETS = {
     },
     "explore(spread, realization=(0, 4), variable=['porosity', 'permeability_x'],"
     " logarithmic=False)": {
-        "realization": nudging,
-        "variable": choosing("permeability_x", "porosity"),
-        "logarithmic": ticking,
+        "Realization": nudging,
+        "Variable": choosing("permeability_x", "porosity"),
+        "Logarithmic": ticking,
     },
 }
 

@@ -195,7 +195,7 @@ def test_the_inspector_shows_what_a_match_changed(tmp_path):
     assert [each["name"] for each in unpack(scene_of(inspector).surface)["wells"]] == [
         "P (observed)"
     ]
-    change(inspector, variable="match: change of log10 k", log=False)
+    change(inspector, variable="match: mean change of log10 k", log=False)
     expected = np.log10(after / geonb.simulate(study)["k"]).mean("realization").to_numpy()
     assert inspector.cell_values == pytest.approx(expected, abs=1e-6)
     assert expected[14] > 0.3

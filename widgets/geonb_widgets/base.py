@@ -4,7 +4,7 @@ import asyncio
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from html import escape
 from typing import Any, TypeVar, cast
@@ -54,8 +54,8 @@ class Widget(pn.viewable.Viewer):
         self._notice = text_pane(visible=False)
         self._task = text_pane(visible=False)
         self._worker = ThreadPoolExecutor(max_workers=1)
-        self._latest: dict[str, asyncio.Future[Any]] = {}
-        self._echo = False
+        self._latest: dict[str, tuple[Future[Any], Callable[[], None]]] = {}
+        self._echo = self._on_show = False
 
     @abstractmethod
     def _view(self) -> Any:
@@ -66,6 +66,10 @@ class Widget(pn.viewable.Viewer):
         return self._view()
 
     def __panel__(self) -> Any:
+        # A change that is sent while the page still loads an output is lost, so work ends first.
+        while self._latest and not self._on_show:
+            next(iter(self._latest.values()))[1]()
+        self._on_show = True
         view = self._static_view() if in_report() else self._view()
         frame = pn.Column(view, self._task, self._notice, sizing_mode="stretch_width")
         if not in_report():
@@ -164,8 +168,8 @@ class Widget(pn.viewable.Viewer):
             with noting_warnings() as notes:
                 return work(), notes
 
-        def finish(future: asyncio.Future[tuple[Result, list[str]]]) -> None:
-            if self._latest.get(label) is future:
+        def finish() -> None:
+            if self._latest.get(label) == (future, finish):
                 del self._latest[label]
                 self._show_tasks()
                 with self._guarded():
@@ -175,9 +179,12 @@ class Widget(pn.viewable.Viewer):
                 always()
 
         if label in self._latest:
-            self._latest[label].cancel()
-        self._latest[label] = loop.run_in_executor(self._worker, noted)
-        self._latest[label].add_done_callback(finish)
+            self._latest[label][0].cancel()
+        self._latest[label] = (future := self._worker.submit(noted)), finish
+        waiting = asyncio.wrap_future(future, loop=loop)
+        waiting.add_done_callback(lambda _: finish())
+        # `finish` reads any error, which asyncio would log as one that nobody has seen.
+        waiting.add_done_callback(lambda each: each.cancelled() or each.exception())
         self._show_tasks()
 
     def _show_tasks(self) -> None:

@@ -14,7 +14,10 @@ _READABLE = "textarea.bk-input:disabled { font: 12px monospace; color: inherit; 
 # Panel's own arrow of a menu is black, which JupyterLab's dark theme hides.
 ARROW = """select.bk-input:not([multiple]):not([size]) { background-image: url("data:image/svg+xml,\
 %3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 8 6'%3E\
-%3Cpath d='M0 0h8L4 6z' fill='%23808b96'/%3E%3C/svg%3E"); }"""
+%3Cpath d='M0 0h8L4 6z' fill='%23808b96'/%3E%3C/svg%3E");
+  text-overflow: ellipsis; }"""
+_SPIN = """.bk-spin-btn-up:before { border-bottom-color: #808b96 !important; }
+.bk-spin-btn-down:before { border-top-color: #808b96 !important; }"""
 _COPY = """navigator.clipboard?.writeText(box.value)
 cb_obj.label = navigator.clipboard ? "Copied" : "Select it below"
 setTimeout(() => { cb_obj.label = "Copy for a study file" }, 1500)"""
@@ -43,6 +46,11 @@ def button(label: str, primary: bool = False) -> Any:
 
 def select(label: str, options: Any, width: int = 130) -> Any:
     return pn.widgets.Select(label=label, options=options, width=width, stylesheets=[ARROW])
+
+
+def number_box(label: str, width: int, whole: bool = False, **options: Any) -> Any:
+    kind: Any = pn.widgets.IntInput if whole else pn.widgets.FloatInput
+    return kind(label=label, width=width, stylesheets=[_SPIN], **options)
 
 
 def renumber(control: Any, count: int) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from geonb.errors import InputError, check_choice, check_count
 from geonb_widgets.base import Canvas, Widget, text_pane, typed, wrapping
-from geonb_widgets.controls import select
+from geonb_widgets.controls import number_box, select
 from geonb_widgets.ensemble_data import Ensembles, Spread, Values, as_text
 from geonb_widgets.ensemble_figure import BoxFigure, Picture, ensemble_colors
 from geonb_widgets.plots.look import PAGE_WIDTH, axis_label
@@ -23,6 +23,7 @@ _KEYS = {
     "members": "Up to 200 members, with the chosen one in bold.",
 }
 _OBSERVED = "<br>Diamond, an observation ± its error: covered if that reaches P10 to P90."
+_CHOSEN = ".bk-btn.bk-active { box-shadow: inset 0 -3px #0072b2 !important; }"
 _MOST_PANELS = 12
 _MOST_OPTIONS = 500
 
@@ -137,16 +138,16 @@ class EnsembleBoxPlots(Widget):
         for dim in data.dims:
             texts, label = as_text(data.labels(dim)), dim[:1].upper() + dim[1:]
             if len(texts) > _MOST_OPTIONS:
-                control = pn.widgets.IntInput(label=label, start=0, end=len(texts) - 1, width=110)
+                control = number_box(label, 110, whole=True, start=0, end=len(texts) - 1)
             else:
                 repeats = len(set(texts)) < len(texts)
                 options = {
                     f"{text} ({i + 1})" if repeats else text: i for i, text in enumerate(texts)
                 }
-                control = select(label, options, width=170)
+                control = select(label, options, min(300, max(170, 50 + 8 * max(map(len, texts)))))
             self._places[dim] = self._on(control, self._read_controls)
         modes = {mode.title(): mode for mode in _KEYS}
-        self._mode = pn.widgets.RadioButtonGroup(options=modes, align="end")
+        self._mode = pn.widgets.RadioButtonGroup(options=modes, align="end", stylesheets=[_CHOSEN])
         self._member = pn.widgets.IntSlider(
             label="Member", end=max(self._members - 1, 1), width=160
         )

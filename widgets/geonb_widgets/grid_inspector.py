@@ -206,6 +206,7 @@ class GridInspector(Widget):
             self._variable.value = view.variable
             options = [_ONE, *variable.statistics]
             self._statistic.param.update(options=options, value=view.statistic or _ONE)
+            self._statistic.disabled = not variable.statistics
             fixed = view.statistic is not None or not variable.statistics
             self._member.param.update(value=view.realization, disabled=fixed)
             self._log.param.update(value=view.log, disabled=variable.is_coded(view.statistic))

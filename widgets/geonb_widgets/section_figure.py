@@ -44,7 +44,7 @@ class SectionFigure:
         self._data = data = {name: ColumnDataSource(name=f"section {name}") for name in names}
         corners = np.array([[0.0, 0.0], [1.0, 1.0]])
         self._plot = plot = bare_figure("section", "", "", (_WIDTH, _HEIGHT), bounds=corners)
-        plot.min_border_bottom = 48
+        plot.frame_align = False  # or the plan's title pushes this axis' label off the figure
         plot.image_rgba("image", "x", "y", "dw", "dh", source=data["cells"])
         plot.scatter(
             "x", "y", source=data["edges"], marker="square", size=1.4, color=INK, line_alpha=0

@@ -105,6 +105,7 @@ def _pane(result: object) -> Any:
 
 def _control(name: str, choice: Any, start: Any) -> Any:
     label = name.replace("_", " ")
+    label = label[0].upper() + label[1:] if len(label) > 2 else label  # a symbol keeps its case
     if isinstance(choice, bool):
         return pn.widgets.Checkbox(label=label, value=choice, margin=(5, 10, 13, 10))
     if isinstance(choice, list) and choice:

@@ -18,7 +18,7 @@ from geonb.geostat import Gaussian, Variogram
 from geonb.study import rule_text
 from geonb.study.stated.text import as_text
 from geonb_widgets.base import Canvas, Widget, typed, wrapping
-from geonb_widgets.controls import StudyText, button, fit_slider, renumber, select, slider
+from geonb_widgets.controls import StudyText, button, fit_slider, number_box, renumber, select, slider
 from geonb_widgets.plots.look import facies_name
 from geonb_widgets.threshold_figures import EXTENT, Figures, Picture
 from geonb_widgets.threshold_scene import Latent, Scene
@@ -283,7 +283,7 @@ class ThresholdEditor(Widget):
             self._goal_inputs = {}
             for code, share in shares.items():
                 label = f"{facies_name(code, self._names)[:14]} (%)"
-                box = pn.widgets.FloatInput(label=label, start=0, end=100, step=1, width=110)
+                box = number_box(label, 110, start=0, end=100, step=1)
                 box.value = round(100 * self._targets.get(code, share), 2)
                 self._goal_inputs[code] = self._on(box, self._retarget)
             self._goals.objects = [*self._goal_inputs.values(), self._buttons["Snap to targets"]]

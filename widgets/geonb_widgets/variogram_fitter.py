@@ -15,7 +15,7 @@ from geonb.geostat.models import STRUCTURES
 from geonb.io.tables.columns import column_label
 from geonb.study import Study, variogram_text
 from geonb_widgets.base import Canvas, Widget, text_pane, typed, wrapping
-from geonb_widgets.controls import StudyText, button, fit_slider, renumber, select, slider
+from geonb_widgets.controls import StudyText, button, fit_slider, number_box, renumber, select, slider
 from geonb_widgets.plots.look import length_of
 from geonb_widgets.variogram_data import SCORES, STEEPEST, TRANSFORMS, Request, Samples, fitted
 from geonb_widgets.variogram_figures import Estimate, Maps, Picture, curve_figures
@@ -158,16 +158,16 @@ class VariogramFitter(Widget):
     def _make_data_controls(self, unit: str) -> None:
         columns = list(dict.fromkeys([*self._samples.columns, self._request.column]))
         layered = self._samples.layered
-        whole = partial(pn.widgets.IntInput, start=1, end=200, width=75)
+        whole = partial(number_box, width=75, whole=True, start=1, end=200)
         self._inputs = {
             "column": select("Variable", columns, width=280 if self._home else 120),
             "transform": select("Transform", [SCORES] if self._home else [*TRANSFORMS], width=140),
             "directions": select("Directions", {"All": 1, "Two": 2, "Four": 4}, width=70),
-            "azimuth": pn.widgets.FloatInput(label="Azimuth (°)", step=15, width=75),
-            "tolerance": pn.widgets.FloatInput(label="Tolerance (±°)", step=2.5, width=90),
-            "dip": pn.widgets.FloatInput(label="Dip (° up)", step=1, width=75, visible=layered),
+            "azimuth": number_box(label="Azimuth (°)", step=15, width=75),
+            "tolerance": number_box(label="Tolerance (±°)", step=2.5, width=90),
+            "dip": number_box(label="Dip (° up)", step=1, width=75, visible=layered),
             "lags": whole(label="Lags"),
-            "longest": pn.widgets.FloatInput(label=f"Up to ({unit})", width=85),
+            "longest": number_box(label=f"Up to ({unit})", width=85),
             "vertical_lags": whole(label="Vertical lags", visible=layered),
         }
         self._inputs["transform"].visible = not self._home
@@ -197,13 +197,16 @@ class VariogramFitter(Widget):
         self._text = StudyText()
 
     def _view(self) -> Any:
+        inputs = list(self._inputs.values())
         return pn.Column(
-            wrapping(*self._inputs.values()),
+            wrapping(*inputs[:6]),
+            wrapping(*inputs[6:]),
             self._canvases[0],
             self._about,
-            wrapping(self._which, self._kind, *self._buttons, self._write, self._text.copy),
+            wrapping(self._which, self._kind, *self._buttons),
             wrapping(*self._sliders.values()),
             self._canvases[1],
+            wrapping(self._write, self._text.copy),
             self._text.box,
             sizing_mode="stretch_width",
         )

@@ -35,8 +35,11 @@ def model_curve(
     """
     lags = np.linspace(1e-6, 1.05, 100) * part.lags.max()
     fan = np.average(part.fan() / part.lags.clip(1e-300)[:, None, None], 0, part.pairs)
-    fan = fan if shear is None else fan @ shear
-    return lags, model(lags[:, None, None] * fan).mean(axis=1)
+    vectors = lags[:, None, None] * fan
+    if fan.shape[1] == 3 and part.directions[0] not in ("vertical", "omnidirectional"):
+        # Pairs in plan keep within a band of heights, however far apart they are.
+        vectors[..., 2] = vectors[..., 2].clip(max=np.average(part.vectors[:, 2], 0, part.pairs))
+    return lags, model(vectors if shear is None else vectors @ shear).mean(axis=1)
 
 
 def marker_sizes(pairs: ArrayLike) -> FloatArray:

@@ -84,7 +84,7 @@ def _changes(run: Run) -> Iterator[_Found]:
     for name, stated in run.study.properties.items():
         key, title = (f"{name}_x", f"{name} along x") if stated.directional else (name, name)
         changed, unit = (f"log10 {title}", "") if stated.in_logs else (title, stated.unit)
-        yield f"match: change of {changed}", "change", unit, partial(part, key, "mean"), False
+        yield f"match: mean change of {changed}", "change", unit, partial(part, key, "mean"), False
         spread = partial(part, key, "spread")
         yield f"match: spread of {title}, after / before", "ratio", "", spread, False
     if run.study.facies:
