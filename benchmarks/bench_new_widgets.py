@@ -3,12 +3,13 @@
     python benchmarks/bench_new_widgets.py [RUN]
 
 RUN is the folder of a run of ../shared/studies/reek.toml; without one, five realizations are made.
-In JupyterLab and Chromium, the page takes the time from an input to the first change that Python
-sends, and to the last change or repaint. For the builder that includes its check of the samples.
+In JupyterLab and Chromium, the time runs from an input to the page's last change or repaint. For
+the builder it runs at least until its check of all samples has ended, which may change nothing.
 """
 
 import statistics
 import sys
+import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -20,30 +21,29 @@ from tests.browser.scenes import demo_lab
 STUDY = Path(__file__).resolve().parents[2] / "shared" / "studies" / "reek.toml"
 ROUNDS, AIM = 4, 200
 PREPARE = """
+import time
 from dataclasses import replace
 from geonb_widgets import plots
 
 if not (folder := {folder!r}):
     geonb.simulate(replace(geonb.Study.load({study!r}), realizations=5), folder := "reek.zarr")
 run = geonb.open_run(folder)
+checked = [0]
 
 def spread(realization=0, variable="porosity", logarithmic=False):
     values = run.ensemble[variable][realization].values[run.grid.active]
     return plots.histogram(values, x=variable, logx=logarithmic)
 """
 PATCHES = """() => {
-    const start = (event) => Object.assign(clocks, {input: event.timeStamp, first: 0})
-    for (const kind of ["keydown", "input", "pointerup"]) addEventListener(kind, start, true)
+    addEventListener("input", (event) => { clocks.input = event.timeStamp }, true)
     const {prototype} = Bokeh.require("document").Document, apply = prototype.apply_json_patch
     prototype.apply_json_patch = function (...given) {
         apply.apply(this, given)
-        requestAnimationFrame(() => setTimeout(() => {
-            clocks.paint = performance.now()
-            clocks.first ||= clocks.paint
-        }))
+        requestAnimationFrame(() => setTimeout(() => { clocks.paint = performance.now() }))
     }
 }"""
-SETTLED = "clocks.first > 0 && performance.now() - clocks.paint > 250"
+SINCE_1970 = "[clocks.input, clocks.paint].map((time) => time + performance.timeOrigin)"
+QUIET = "performance.now() - Math.max(clocks.input, clocks.paint) > 250"
 
 
 def control(area, label):
@@ -113,34 +113,37 @@ WIDGETS = {
 }
 
 
-def latencies(lab, area, act):
-    """The medians in milliseconds, to the first and to the last change."""
+def latency(lab, act):
+    """The median in milliseconds. The page and the kernel read the same clock."""
+
+    def answer():
+        lab.page.wait_for_function(QUIET, polling=50)
+        checked, busy = lab.value("1000 * checked[-1], bool(w._latest)")
+        start, painted = lab.page.evaluate(SINCE_1970)
+        last = max(checked, painted)
+        return not busy and start < last < 1000 * time.time() - 250 and last - start
+
     times = []
     for turn in range(ROUNDS):
         act(turn)
-        lab.page.wait_for_function(SETTLED, polling=100)
-        if area.locator("progress").count():
-            area.locator("progress").wait_for(state="detached")
-            lab.page.wait_for_timeout(100)
-            lab.page.wait_for_function(SETTLED, polling=100)
-        times.append(lab.page.evaluate("[clocks.first, clocks.paint].map(t => t - clocks.input)"))
-    return [statistics.median(each) for each in zip(*times, strict=True)]
+        times.append(lab.until(answer, "an answer"))
+    return statistics.median(times)
 
 
 def measure(lab):
     lab.page.set_viewport_size({"width": 1060, "height": 1900})
     lab.page.evaluate(CLOCKS)
     lab.page.evaluate(PATCHES)
-    print("| Widget | Control | First change | Finished | Aim |\n|---|---|---|---|---|")
+    print("| Widget | Control | Median | Aim |\n|---|---|---|---|")
     for code, controls in WIDGETS.items():
-        area = lab.show(code)
-        area.locator("progress").wait_for(state="detached")
+        area, name = lab.show(f"w = {code}\nw"), code.split("(")[0]
+        if name == "StudyBuilder":
+            lab.run("w._canvas.param.watch(lambda _: checked.append(time.time()), 'object')")
         lab.page.wait_for_timeout(1000)  # the layout may still shift
         for label, prepare in controls.items():
-            first, last = latencies(lab, area, prepare(lab, area, label))
-            name, verdict = code.split("(")[0], "holds" if last <= AIM else "MISSED"
-            row = f"`{name}` | {label} | {first:.0f} ms | {last:.0f} ms | {AIM} ms {verdict}"
-            print(f"| {row} |", flush=True)
+            taken = latency(lab, prepare(lab, area, label))
+            verdict = "holds" if taken <= AIM else "MISSED"
+            print(f"| `{name}` | {label} | {taken:.0f} ms | {AIM} ms {verdict} |", flush=True)
     lab.check()
 
 

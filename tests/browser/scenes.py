@@ -24,9 +24,11 @@ along = np.array([porosity[:, run.grid.locate(log[["x", "y", "z"]])].mean(1) for
 anywhere = np.random.default_rng(0).choice(porosity.ravel(), (6, 100, 12)).mean(0)
 measured = samples.groupby("well")["porosity"].agg(["mean", "sem"])[:12]
 
-def layer_of(layer=5, realization=0, variable="porosity"):
-    values = run.ensemble[variable][realization].values
-    return plots.layer_map(run.grid, values, layer, label=variable, x="x (m)", y="y (m)")
+def layer_of(layer=5, realization=0, shown="porosity", wells=True):
+    shale = run.ensemble["facies_proportion"][..., -1]
+    values = (porosity if shown == "porosity" else shale.values)[realization]
+    places = middle[["x", "y"]] if wells else None
+    return plots.layer_map(run.grid, values, layer, label=shown, wells=places, x="x (m)", y="y (m)")
 """
 
 SCENES = {
@@ -40,7 +42,9 @@ SCENES = {
     {"Cells at random": anywhere, "Cells along the well": along}, x=measured.index,
     observed=measured["mean"], errors=measured["sem"], x_label="Well", y_label="Mean porosity")""",
     "well_section": 'WellSection(run, variable="porosity")',
-    "explore": 'explore(layer_of, layer=(0, 9), realization=(0, 4), variable=["porosity"])',
+    "explore": """explore(
+    layer_of, layer=(0, int(run.grid.layer.max())), realization=(0, len(porosity) - 1),
+    shown=["porosity", "share of shale"], wells=True)""",
     "study_builder": 'StudyBuilder(write_demo(Path("own")))',
 }
 

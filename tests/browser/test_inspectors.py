@@ -1,4 +1,4 @@
-"""GridInspector and OmegaExplorer under a real pointer."""
+"""GridInspector, OmegaExplorer, WellSection and explore under a real pointer."""
 
 import pytest
 from playwright.sync_api import expect
@@ -45,6 +45,10 @@ def test_grid_inspector(lab):
     expect(area.locator(".card .fact b").first).to_have_text("223", **PATIENT)
     area.get_by_label("Show").select_option("mean")
     lab.expect("w.value.statistic == 'mean'")
+    area.get_by_role("button", name="Undo cuts").click()
+    lab.expect("w.shown.all()")
+    slide_handle(lab, area.locator(".cut-azimuth"), 0, 1)  # southward, with the east on its left
+    lab.expect("w.shown.reshape(-1, 5).mean(0).tolist() == [0, 0, 1, 1, 1]")
     area.get_by_role("button", name="Undo cuts").click()
     lab.expect("w.shown.all()")
     slide_handle(lab, area.locator(".cut-values"), 0, 0.5)
@@ -98,3 +102,44 @@ def test_omega_explorer(lab):
     area.get_by_label("Compare with").select_option("(nothing)")
     lab.expect("w.value.compared is None")
     expect(area.locator("image")).to_have_count(2, **PATIENT)
+
+
+WELLS = """
+import pandas as pd, tempfile
+rows = [(name, x, 15, z, z / 4 - 1) for name, x in zip("ABC", (15, 45, 85)) for z in (1, 3, 5)]
+table = pd.DataFrame(rows, columns=["well", "x", "y", "z", "v"])
+model = geonb.Variogram(geonb.Spherical(1, 30))
+v = geonb.Property(column="v", distribution=geonb.Normal(0, 1), variogram=model)
+grid, folder = geonb.Grid.cartesian((10, 3, 3), (10, 10, 2)), tempfile.TemporaryDirectory()
+study = geonb.Study(grid, {"v": v}, wells=geonb.Wells(table, name="well"), realizations=2)
+geonb.simulate(study, f"{folder.name}/run.zarr")
+"""
+
+
+def test_well_section(lab):
+    lab.run(WELLS)
+    area = lab.show("w = WellSection(geonb.open_run(f'{folder.name}/run.zarr'), [*'ABC'])\nw")
+    lab.assert_unclipped(area)
+    label = "[...view.axis_views].find(axis => axis.model.axis_label == 'Along the line (m)')"
+    assert lab.bokeh("section", f"{label}.bbox.bottom <= view.canvas_view.bbox.bottom + 1")
+    area.locator(".choices__button").last.click()
+    area.get_by_label("Show").select_option("mean")
+    lab.expect("w.value.wells == ('A', 'B') and w.value.statistic == 'mean'")
+    names = "view.model.document.get_model_by_name('section names').data.text.join()"
+    lab.until(lambda: lab.bokeh("section", names) == "A,B", "the section through two wells")
+
+
+def test_explore_draws_what_was_set_before_it_showed_and_then_follows_a_slider(lab):
+    area = lab.show(
+        "from geonb_widgets import plots\n"
+        "def line(slope=1):\n"
+        "    curve = plots.curves({'a': ([0, 1], [0, 1 / slope])}, x='x', y='y')\n"
+        "    return plots.row(curve, plots.table({'n': [f'slope {slope}']}))\n"
+        "w = explore(line, slope=(0, 4))\nw.value = {'slope': 2}\nw"
+    )
+    expect(area.get_by_role("cell")).to_have_text("slope 2", **PATIENT)
+    lab.slide(area, "Slope", 1)
+    expect(area.get_by_role("cell")).to_have_text("slope 4", **PATIENT)
+    lab.wait_drawn(area)
+    lab.slide(area, "Slope", 0)
+    expect(area.get_by_role("alert")).to_contain_text("ZeroDivisionError", **PATIENT)

@@ -1,5 +1,6 @@
 """StudyBuilder through its controls. A script has no event loop, so each step waits."""
 
+import asyncio
 import base64
 import tomllib
 from html import unescape
@@ -11,6 +12,7 @@ import panel as pn
 import pytest
 
 from geonb import InputError, Study
+from geonb.study import demo_study, write_demo
 from geonb.study.stated.study import as_table
 from geonb_widgets import StudyBuilder
 from geonb_widgets.builder.choosing import Uploader
@@ -258,3 +260,13 @@ def test_a_report_shows_the_map_and_the_study_file(monkeypatch):
     view = builder.__panel__()
     assert len(view.get_root().select_one({"name": "inside"}).data["x"]) == 24
     assert any("[grid.voronoi]" in each.object for each in view.select(pn.pane.HTML))
+
+
+def test_a_study_that_is_opened_in_a_notebook_is_checked_before_it_shows(tmp_path):
+    async def cell():
+        builder = StudyBuilder(write_demo(tmp_path))
+        assert builder.value is None
+        builder.__panel__()
+        return builder.value
+
+    assert list(asyncio.run(cell()).properties) == list(demo_study().properties)

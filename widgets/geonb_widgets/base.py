@@ -18,6 +18,7 @@ from geonb_widgets.offline import in_report, private, self_contained, set_up
 from geonb_widgets.sync import InStep
 
 Result = TypeVar("Result")
+_QUICK = 0.3  # seconds
 _BOX = "padding:6px 10px;border-left:3px solid;white-space:pre-wrap"
 _NOTE, _ERROR = "border-color:#e69f00;background:#fdf6e7", "border-color:#c23b00;background:#fdf0ea"
 
@@ -149,11 +150,13 @@ class Widget(pn.viewable.Viewer):
         work: Callable[[], Result],
         done: Callable[[Result], object],
         always: Callable[[], object] = lambda: None,
+        quick: bool = False,
     ) -> None:
         """Run ``work`` on a thread under a progress bar, then ``done`` with its result, guarded.
 
         ``always`` follows, even after an error. Later work of the same label supersedes this. A
-        script, which has no event loop, waits.
+        script, which has no event loop, waits. If the work is mostly ``quick`` its bar comes late,
+        since showing and hiding it makes the page lay out and paint every figure twice.
         """
         try:
             loop = asyncio.get_running_loop()
@@ -185,7 +188,10 @@ class Widget(pn.viewable.Viewer):
         waiting.add_done_callback(lambda _: finish())
         # `finish` reads any error, which asyncio would log as one that nobody has seen.
         waiting.add_done_callback(lambda each: each.cancelled() or each.exception())
-        self._show_tasks()
+        if quick:
+            loop.call_later(_QUICK, lambda: None if future.done() else self._show_tasks())
+        else:
+            self._show_tasks()
 
     def _show_tasks(self) -> None:
         bars = "".join(f"<progress></progress> {escape(label)}… " for label in self._latest)

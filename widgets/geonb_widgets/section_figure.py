@@ -104,14 +104,14 @@ class SectionFigure:
             # Each sample reaches halfway to its neighbours; a lone one is drawn as a square.
             lone = [0, 0.02 * np.ptp(picture.section.heights) * (len(points) == 1)]
             ends = np.vstack([points[0] + lone, (points[1:] + points[:-1]) / 2, points[-1] - lone])
-            paths.append(ends.T)
+            paths.append(ends.T.tolist())  # an array would travel as two messages of its own
             colors = _colors(values, picture.coloring)
             starts = np.flatnonzero(np.append(True, colors[1:] != colors[:-1]))
             for start, stop in zip(starts, [*starts[1:], len(points)], strict=True):
                 red, green, blue, seen = colors[start : start + 1].view(np.uint8)
                 color = f"#{red:02x}{green:02x}{blue:02x}" if seen else "#ffffff"
                 value = classes.get(values[start], f"{values[start]:.4g}") if seen else "no value"
-                pieces.append((*ends[start : stop + 1].T, color, f"{name}: {value}"))
+                pieces.append((*ends[start : stop + 1].T.tolist(), color, f"{name}: {value}"))
             tops += list(ends[1:-1][np.abs(np.diff(log["zone"].to_numpy())) > 0])
             names.append((*ends[ends[:, 1].argmax()], plain(str(name)[:16])))
         for source, keys, rows in (

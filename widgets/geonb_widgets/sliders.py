@@ -86,7 +86,7 @@ class _Sliders(Widget):
                     self._controls[name].value = value
             self.value = arguments
 
-        self._in_background("Drawing", work, done)
+        self._in_background("Drawing", work, done, quick=True)
 
     def _view(self) -> Any:
         return pn.Column(

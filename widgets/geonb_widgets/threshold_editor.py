@@ -18,7 +18,15 @@ from geonb.geostat import Gaussian, Variogram
 from geonb.study import rule_text
 from geonb.study.stated.text import as_text
 from geonb_widgets.base import Canvas, Widget, typed, wrapping
-from geonb_widgets.controls import StudyText, button, fit_slider, number_box, renumber, select, slider
+from geonb_widgets.controls import (
+    StudyText,
+    button,
+    fit_slider,
+    number_box,
+    renumber,
+    select,
+    slider,
+)
 from geonb_widgets.plots.look import facies_name
 from geonb_widgets.threshold_figures import EXTENT, Figures, Picture
 from geonb_widgets.threshold_scene import Latent, Scene

@@ -96,6 +96,7 @@ class Curves:
             key: [each[key] for each in bins] for key in ("lag", "gamma", "pairs", "color", "name")
         }
         self._dots.data = data | {"size": marker_sizes(data["pairs"]) if bins else []}
+        self.layout.visible = bool(bins)
         self._plot.legend.visible = len(self._parts) > 1
         self._plot.x_range.end = 1.05 * max(data["lag"], default=1)
         self._plot.y_range.end = 1.15 * max(np.nanmax(estimate.sample.gamma), estimate.variance)

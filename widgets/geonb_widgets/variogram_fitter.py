@@ -15,7 +15,15 @@ from geonb.geostat.models import STRUCTURES
 from geonb.io.tables.columns import column_label
 from geonb.study import Study, variogram_text
 from geonb_widgets.base import Canvas, Widget, text_pane, typed, wrapping
-from geonb_widgets.controls import StudyText, button, fit_slider, number_box, renumber, select, slider
+from geonb_widgets.controls import (
+    StudyText,
+    button,
+    fit_slider,
+    number_box,
+    renumber,
+    select,
+    slider,
+)
 from geonb_widgets.plots.look import length_of
 from geonb_widgets.variogram_data import SCORES, STEEPEST, TRANSFORMS, Request, Samples, fitted
 from geonb_widgets.variogram_figures import Estimate, Maps, Picture, curve_figures
@@ -356,7 +364,8 @@ class VariogramFitter(Widget):
             reach = max(90, abs(dip))
             sliders["Dip"].param.update(start=-reach, end=reach, step=0.5, value=dip, format="0.0")
         for axis, length in zip(_AXES, structure.axis_ranges(self._dim).tolist(), strict=False):
-            lags = sample.lags[(sample.directions == "vertical") == (axis == _AXES[2])]
+            along = (sample.directions == "vertical") == (axis == _AXES[2])
+            lags = sample.lags[along & (sample.pairs > 0)]
             fit_slider(sliders[axis], length, 2.5 * max(lags, default=length), positive=True)
         smoothness = structure.smoothness if isinstance(structure, Matern) else 1.5
         sliders["Smoothness"].param.update(start=0.1, end=max(5, smoothness), step=0.1)

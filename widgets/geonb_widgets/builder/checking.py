@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
+from geonb.arrays import FloatArray
 from geonb.errors import InputError, keeping_warnings, muted, warn
 from geonb.grids import Grid
 from geonb.study.collecting import collect_samples
@@ -62,6 +64,18 @@ def wells_of(table: Table, folder: Path, sources: Sequence[Source]) -> tuple[Wel
     return tables
 
 
+@dataclass(frozen=True, eq=False)
+class _Zoning(Zoning):
+    """Remembers the zones of the last points, which are slow to find and seldom move."""
+
+    last: list[FloatArray] = field(default_factory=list)
+
+    def codes_at(self, points: FloatArray) -> FloatArray:
+        if not (self.last and np.array_equal(self.last[0], points)):
+            self.last[:] = points.copy(), super().codes_at(points)
+        return self.last[1].copy()
+
+
 class Checker:
     """Keeps the last grid, places and samples, and makes again only what an edit bears on."""
 
@@ -85,7 +99,7 @@ class Checker:
                 keys = read_keys(Study, {"grid": table["grid"]}, folder)["grid"]
                 inputs: object = [placing, table.get("maps"), len(wells)]
                 if keys.file or keys.cartesian:
-                    inputs = keys.file and keys.file.exists() and keys.file.stat().st_mtime_ns
+                    inputs = _changed_at(keys.file)
                 given = [folder, table["grid"], inputs]
                 found.grid = self._kept("grid", given, lambda: keys.build(wells, maps))
         grid = found.grid
@@ -101,7 +115,11 @@ class Checker:
                     raise InputError("The study has no grid yet. Choose a grid file, or add wells.")
                 study = from_table(table, folder, grid, wells=wells or None, maps=maps)
                 given = [grid, stamps, {key: table[key] for key in table.keys() - _OF_THE_RUN}]
-                found.used, found.facies = self._kept("samples", given, lambda: _count(study))
+                shapes = [grid, folder, *map(table.get, ("zones", "maps", "vertical"))]
+                shapes += [_changed_at(each.file) for each in maps.values()]
+                zoning = self._kept("zones", shapes, lambda: _zoning(study))
+                count = partial(_count, study, zoning)
+                found.used, found.facies = self._kept("samples", [*given, zoning], count)
                 found.study = study
         found.notes = list(dict.fromkeys(found.notes))
         return found
@@ -157,10 +175,19 @@ def _place(
     return places, *told
 
 
-def _count(study: Study) -> tuple[int, dict[str, int]]:
+def _changed_at(file: Path | None) -> object:
+    return file and file.exists() and file.stat().st_mtime_ns
+
+
+def _zoning(study: Study) -> Zoning:
+    zoning = Zoning.of(study)
+    return _Zoning(zoning.frames, zoning.whole, zoning.between)
+
+
+def _count(study: Study, zoning: Zoning) -> tuple[int, dict[str, int]]:
     """The samples that a run would take, in all and by facies."""
     study = with_facies_names(study)
     names = study.facies.names if study.facies else {}
-    samples = collect_samples(study, Zoning.of(study))
+    samples = collect_samples(study, zoning)
     counts = samples["facies"].value_counts() if "facies" in samples else {}
     return len(samples), {names.get(code, f"facies {code:g}"): n for code, n in counts.items()}

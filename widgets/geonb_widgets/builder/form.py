@@ -59,27 +59,27 @@ class Form:
     def key(
         self,
         label: str,
-        key: Key,
+        key: Key | Callable[[], Key],
         width: int = 110,
         hint: str = "",
         options: Mapping[str, Any] | None = None,
-        visible: Callable[[], bool] = lambda: True,
         unit: Callable[[], str] | None = None,
         words: bool = False,
     ) -> Any:
         """A control for one ``key``. Its text is a value of TOML, unless it holds ``words``."""
+        where = key if callable(key) else lambda: key
 
         def show() -> Shown:
-            value, guess = self.draft().get(*key), key in self.draft().guessed
+            value, guess = self.draft().get(*where()), where() in self.draft().guessed
             if options is None:
                 full = f"{label}, {unit()}" if unit else label
-                return Shown(as_typed(value), guess, visible(), label=full)
-            return Shown("" if value is None else value, guess, visible(), options)
+                return Shown(as_typed(value), guess, label=full)
+            return Shown("" if value is None else value, guess, options=options)
 
         def take(value: Any) -> None:
             if options is None:
                 value = value.strip() if words else from_typed(value)
-            self.draft().put(key, None if value == "" else value)
+            self.draft().put(where(), None if value == "" else value)
 
         return self.field(label, show, take, width, None if options else hint)
 

@@ -16,6 +16,8 @@ from geonb_widgets.plots.look import GREY, INK, PALETTE, plain
 
 _PLAN, _SIDE = (370, 290), (290, 290)
 _MOST_CELLS, _MOST_NAMES = 4000, 30
+_SIDE_CELLS = 1000
+_STEPS = 200  # across a picture; samples that share one are drawn once
 _NONE = np.empty((0, 3))
 
 
@@ -25,13 +27,13 @@ class Picture:
         self.plan = bare_figure("builder plan", "x", "y", _PLAN, "From above", unit)
         self.side = bare_figure("builder side", "x", "z", _SIDE, "From the south", unit)
         self.layout = row(self.plan, self.side)
-        names = ("edges", "centres", "box", "inside", "outside")
+        names = ("edges", "centres", "side", "box", "inside", "outside")
         self._data = {name: ColumnDataSource(_columns(_NONE), name=name) for name in names}
         self._names = ColumnDataSource({"x": [], "y": [], "text": []})
         self._grid: Grid | None = None
         self.plan.line("x", "y", source=self._data["edges"], color=GREY, line_width=0.6)
         self._dots = self.plan.scatter("x", "y", source=self._data["centres"], color=GREY, size=2)
-        self.side.scatter("x", "z", source=self._data["centres"], color=GREY, size=2, alpha=0.6)
+        self.side.scatter("x", "z", source=self._data["side"], color=GREY, size=2, alpha=0.6)
         for figure, up, size in (self.plan, "y", 6), (self.side, "z", 3):
             # Its corners have a size on the screen, so a grid that is far away still shows.
             figure.line("x", up, source=self._data["box"], color=GREY, line_dash="dashed")
@@ -51,13 +53,18 @@ class Picture:
             self._show_grid(grid)
         points = _in_space(places[[axis for axis in "xyz" if axis in places]].to_numpy(float))
         inside = places["inside"].to_numpy() if "inside" in places else np.full(len(places), True)
-        self._data["inside"].data = _columns(points[inside])
-        self._data["outside"].data = _columns(points[~inside])
+        framed = np.vstack([points, _in_space(grid.bounds) if grid else _NONE])
+        step = np.ptp(framed, axis=0) / _STEPS if len(framed) else np.ones(3)
+        for name, own in ("inside", points[inside]), ("outside", points[~inside]):
+            spots = np.round(own / np.where(step > 0, step, 1))
+            _update(self._data[name], own[np.unique(spots, axis=0, return_index=True)[1]])
         heads = places[places["well"] != ""].drop_duplicates("well")
         heads = heads[: len(heads) * (found.wells <= _MOST_NAMES)]
         texts = [plain(name) for name in heads["well"]]
-        self._names.data = {"x": list(heads["x"]), "y": list(heads["y"]), "text": texts}
-        self._frame(np.vstack([points, _in_space(grid.bounds) if grid else _NONE]), found.unit)
+        names = {"x": list(heads["x"]), "y": list(heads["y"]), "text": texts}
+        if names != self._names.data:
+            self._names.data = names
+        self._frame(framed, found.unit)
         self.side.visible = bool(grid and grid.dim == 3)
 
     def _show_grid(self, grid: Grid | None) -> None:
@@ -69,8 +76,9 @@ class Picture:
             centres = _in_space(grid.centers[some])
             corners = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 1], [0, 1, 1], [0, 0, 0]])
             box = _in_space(grid.bounds)[corners, [0, 1, 2]]
-        for name, points in ("edges", edges), ("centres", centres), ("box", box):
-            self._data[name].data = _columns(points)
+        side = centres[:_SIDE_CELLS]
+        for name, points in ("edges", edges), ("centres", centres), ("side", side), ("box", box):
+            _update(self._data[name], points)
         self._dots.visible = not len(edges)
 
     def _frame(self, points: FloatArray, unit: str) -> None:
@@ -94,6 +102,12 @@ def _in_space(points: FloatArray) -> FloatArray:
 
 def _columns(points: FloatArray) -> dict[str, Any]:
     return dict(zip("xyz", np.ascontiguousarray(points.T), strict=True))
+
+
+def _update(source: ColumnDataSource, points: FloatArray) -> None:
+    """Only if they differ, since the page repaints for any that it is sent."""
+    if not np.array_equal(np.column_stack([source.data[axis] for axis in "xyz"]), points, True):
+        source.data = _columns(points)
 
 
 def _edges(grid: Grid) -> FloatArray:

@@ -9,7 +9,7 @@ import pandas as pd
 import panel as pn
 
 from geonb_widgets.base import notice, text_pane, wrapping
-from geonb_widgets.builder.draft import Draft
+from geonb_widgets.builder.draft import Draft, Key
 from geonb_widgets.builder.form import Form, Shown, as_typed, fill, from_typed, listed
 from geonb_widgets.builder.sources import Source
 from geonb_widgets.controls import button
@@ -55,7 +55,7 @@ class WellsForm(Form):
         super().__init__(draft, on)
         self.source = _NOTHING
         self._account = text_pane()
-        self._rows: dict[str, tuple[Form, Any]] = {}
+        self._rows: list[tuple[Form, Any]] = []
         self._properties = pn.Column(sizing_mode="stretch_width", margin=0)
         self._add = self.field("Add a property", self._addable, self._add_property, 190)
         self._file = pn.Column(
@@ -198,34 +198,40 @@ class WellsForm(Form):
         if column:
             self.draft().add_property(self.source, column)
 
-    def _row(self, name: str) -> tuple[Form, Any]:
-        form, home = Form(self.draft, self.on), ("properties", name)
+    def _row(self, place: int) -> tuple[Form, Any]:
+        """For whichever property has this place, since new controls are slow to draw."""
+        form = Form(self.draft, self.on)
+
+        def name() -> str:
+            return str(list(self.draft().get("properties"))[place])
 
         def rename(new: str) -> None:
-            if new.strip() != name:
-                self.draft().rename_property(name, new.strip())
+            if new.strip() != name():
+                self.draft().rename_property(name(), new.strip())
+
+        def key(last: str) -> Callable[[], Key]:
+            return lambda: ("properties", name(), last)
 
         return form, wrapping(
-            form.field("Property", lambda: Shown(name), rename, 120, ""),
-            form.field("Column", partial(self._gives, name), partial(self._give, name)),
-            form.key("Unit", (*home, "unit"), 100, "not stated", words=True),
-            form.key("Average in a cell", (*home, "average"), 195, options=_AVERAGES),
-            form.key("Raise values to", (*home, "minimum"), 100, "none"),
-            self.on(button("Remove"), lambda: self.draft().remove_property(name)),
+            form.field("Property", lambda: Shown(name()), rename, 120, ""),
+            form.field("Column", lambda: self._gives(name()), lambda to: self._give(name(), to)),
+            form.key("Unit", key("unit"), 100, "not stated", words=True),
+            form.key("Average in a cell", key("average"), 195, options=_AVERAGES),
+            form.key("Raise values to", key("minimum"), 100, "none"),
+            self.on(button("Remove"), lambda: self.draft().remove_property(name())),
         )
 
     def refresh(self) -> None:
         draft = self.draft()
         if self.source not in draft.sources:
             self.source = next(iter(draft.sources), _NOTHING)
-        names = list(draft.get("properties") or ())
-        if changed := names != list(self._rows):
-            self._rows = {name: self._rows.get(name) or self._row(name) for name in names}
+        count, before = len(draft.get("properties") or ()), len(self._rows)
+        self._rows = self._rows[:count] + [self._row(place) for place in range(before, count)]
         super().refresh()
-        for form, _ in self._rows.values():
+        for form, _ in self._rows:
             form.refresh()
-        if changed:
-            self._properties[:] = [row for _, row in self._rows.values()]
+        if count != before:
+            self._properties[:] = [row for _, row in self._rows]
         self._file.visible = bool(draft.sources)
         fill(self._account, self._described() if draft.sources else "")
 

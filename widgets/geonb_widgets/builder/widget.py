@@ -207,23 +207,24 @@ class StudyBuilder(Widget):
                 ("grid", "built", key),
                 width,
                 hint,
-                visible=lambda: self._draft.grid_kind in BUILT,
                 unit=None if key == "layers" else lambda: self._found.unit,
             )
 
+        # Shown and hidden as one: each change of what is visible lays out the whole page.
+        self._built = wrapping(
+            built("Cell size", "cell_size", 125, "needed"),
+            built("At the wells", "well_cell_size", 145, "the same"),
+            built("Layers", "layers", 95, "1"),
+            built("Top elevation", "top", 130, "highest sample"),
+            built("Base elevation", "bottom", 130, "lowest sample"),
+            built("Margin", "margin", 90, "two cells"),
+        )
         self._grid_controls = pn.Column(
             wrapping(
                 *self._chooser("a grid", lambda files: self.use_grid(*files)),
                 self._grid.field("The grid is", kinds, choose, 220),
             ),
-            wrapping(
-                built("Cell size", "cell_size", 125, "needed"),
-                built("At the wells", "well_cell_size", 145, "the same"),
-                built("Layers", "layers", 95, "1"),
-                built("Top elevation", "top", 130, "highest sample"),
-                built("Base elevation", "bottom", 130, "lowest sample"),
-                built("Margin", "margin", 90, "two cells"),
-            ),
+            self._built,
             sizing_mode="stretch_width",
             margin=0,
         )
@@ -249,7 +250,8 @@ class StudyBuilder(Widget):
         self._editing = pn.widgets.Checkbox(label="Edit as text", margin=(5, 10, 13, 10))
         self._on(self._editing, self._show_text)
         self._apply = self._on(button("Apply the text"), self._take_text)
-        self._shown_text = ""
+        self._text = pn.Column(self._editor, self._apply, sizing_mode="stretch_width", margin=0)
+        self._apply.align, self._shown_text = "start", ""
 
     def _take_text(self) -> None:
         self._draft = Draft(self._draft.folder, self._editor.value)
@@ -258,7 +260,7 @@ class StudyBuilder(Widget):
 
     def _show_text(self) -> None:
         """Text that was typed and not yet applied is left alone."""
-        self._editor.visible = self._apply.visible = self._editing.value
+        self._text.visible = self._editing.value
         if self._editing.value and self._editor.value == self._shown_text:
             self._editor.value = self._shown_text = self.text
             self._editor.label = f"Paths start from {self._draft.folder}"
@@ -269,6 +271,7 @@ class StudyBuilder(Widget):
         with self._quietly(), pn.io.hold():
             for form in self._wells, self._grid, self._runs:
                 form.refresh()
+            self._built.visible = draft.grid_kind in BUILT
             self._hint.visible = not draft.sources
             self._show_text()
         if (state := (draft, table, stamps)) != self._checked:
@@ -279,7 +282,7 @@ class StudyBuilder(Widget):
                 self._adopt(state, Findings(problem="The study has no wells and no grid yet."))
                 return
             check = partial(self._checker, table, draft.folder, list(draft.sources))
-            self._in_background("Checking", check, partial(self._adopt, state))
+            self._in_background("Checking", check, partial(self._adopt, state), quick=True)
 
     def _set_value(self, value: object) -> None:
         with param.parameterized.edit_constant(self):
@@ -315,9 +318,9 @@ class StudyBuilder(Widget):
             heading("3. Run"),
             self._runs.view,
             heading("4. Save"),
-            wrapping(self._target, self._save, self._replace, self._editing, self._apply),
+            wrapping(self._target, self._save, self._replace, self._editing),
             self._saved,
-            self._editor,
+            self._text,
             sizing_mode="stretch_width",
         )
 
@@ -343,7 +346,8 @@ def _build_picture() -> tuple[Any, Callable[[Findings], None]]:
 def _summary(found: Findings, file: object) -> str:
     words = []
     if grid := found.grid:
-        layers = "" if grid.layer is None else f" in {int(grid.layer.max()) + 1:,} layers"
+        count = 0 if grid.layer is None else int(grid.layer.max()) + 1
+        layers = f" in {count:,} layer{'s' * (count > 1)}" * bool(count)
         name = f"{Path(str(file)).name} has" if file else "The grid has"
         flat = ", and is a map: it has no z" * (grid.dim == 2)
         words.append(f"{name} {int(grid.active.sum()):,} active cells{layers}{flat}.")

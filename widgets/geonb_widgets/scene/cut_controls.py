@@ -51,7 +51,8 @@ class CutControls:
         self.sliders["values"].margin = (0, 14, 5, 10)
         *places, across, values = self.sliders.values()
         values = pn.Column(self._caption, values, width=214)
-        self.layout = wrapping(*places, values, self.azimuth, across, self.zone)
+        rows = wrapping(*places, values), wrapping(self.azimuth, across, self.zone)
+        self.layout = pn.Column(*rows, sizing_mode="stretch_width", margin=0)
 
     def span(self, name: str) -> Span | None:
         slider = self.sliders[name]
