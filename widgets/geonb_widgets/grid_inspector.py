@@ -19,7 +19,7 @@ from geonb.study import Run, Simulation, simulate
 from geonb.study.medium import fabric_of
 from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.controls import select
-from geonb_widgets.plots.look import length_of
+from geonb_widgets.lengths import length_of
 from geonb_widgets.scene.components import GridScene
 from geonb_widgets.scene.cut_controls import CutControls, value_stops
 from geonb_widgets.scene.cuts import Cut
@@ -258,7 +258,7 @@ def _content(
             if each.directional and (isinstance(run, Simulation) or f"{name}_xy" in run.ensemble)
         ]
         angles = next(((each.azimuth, each.dip) for each in fabrics), angles)
-    length = length_of(grid, length)
+    length = length_of(run or grid, length)
     variables = find_variables(grid, as_dataset(ensemble), names or {}, length)
     variables |= {name: each for name, each in derived.items() if name not in variables}
     paths = {} if wells is None else well_paths(grid, wells)

@@ -14,7 +14,8 @@ from geonb.study import Run, Simulation
 from geonb.upscaling import Calibration, Experiment
 from geonb_widgets.base import Widget, typed, wrapping
 from geonb_widgets.controls import select
-from geonb_widgets.plots.look import facies_colors, length_of, plain
+from geonb_widgets.lengths import length_of
+from geonb_widgets.plots.look import facies_colors, plain
 from geonb_widgets.scene.atlas import Atlas, distinct_places, rebalanced
 from geonb_widgets.scene.components import OmegaScene
 from geonb_widgets.scene.example import example
@@ -237,7 +238,7 @@ def _content(
         zones = [f" in {zone}" for zone in study.zones] or [""]
         units = {name + at: each.unit for name, each in study.properties.items() for at in zones}
         names = names or (study.facies.names if study.facies else {})
-        length = length_of(study.grid, length)
+        length = length_of(source, length)
     else:
         named = dict(source) if isinstance(source, Mapping) else {"calibration": source}
         if not named or not all(isinstance(each, Calibration) for each in named.values()):

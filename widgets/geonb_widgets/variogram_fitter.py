@@ -24,7 +24,6 @@ from geonb_widgets.controls import (
     select,
     slider,
 )
-from geonb_widgets.plots.look import length_of
 from geonb_widgets.variogram_data import SCORES, STEEPEST, TRANSFORMS, Request, Samples, fitted
 from geonb_widgets.variogram_figures import Estimate, Maps, Picture, curve_figures
 from geonb_widgets.variogram_study import Source, StudyVariograms
@@ -86,7 +85,7 @@ class VariogramFitter(Widget):
             if x or y or z or transform != "normal scores":
                 raise InputError("A study has its own places and scores. Drop x, y, z, transform.")
             table, column, transform = home.table, home.find(column, facies, zone), SCORES
-            model, unit = model or self._models[column], length_of(home.study.grid, unit)
+            model, unit = model or self._models[column], unit or home.length
         elif facies is not None or zone is not None:
             raise InputError("facies and zone are for a study. Of a table, pass only their rows.")
         unit = unit or "m"

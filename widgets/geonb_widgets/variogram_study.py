@@ -16,6 +16,7 @@ from geonb.study import Property, Run, Simulation, Statistics, Study, variogram_
 from geonb.study.stated.keys import Table, read
 from geonb.study.stated.text import as_text, parse
 from geonb_widgets.builder.document import written
+from geonb_widgets.lengths import length_of
 from geonb_widgets.plots.look import facies_name
 
 Source = Study | Simulation | Run | str | Path
@@ -61,6 +62,7 @@ class StudyVariograms:
                     "run with geonb.open_run."
                 )
             source = Study.load(self.file)
+        self.length = length_of(source)
         self.study = source if isinstance(source, Study) else source.study
         if isinstance(source, Study):
             with muted():  # a run gives them, and the band shows what most of them say

@@ -29,9 +29,9 @@ from geonb_widgets.base import Widget, text_pane
 from geonb_widgets.controls import select
 from geonb_widgets.ensemble_box_plots import EnsembleBoxPlots
 from geonb_widgets.grid_inspector import GridInspector
+from geonb_widgets.lengths import length_of
 from geonb_widgets.omega_explorer import OmegaExplorer
 from geonb_widgets.plots import study_match
-from geonb_widgets.plots.look import length_of
 from geonb_widgets.scene.variables import find_variables
 from geonb_widgets.threshold_editor import ThresholdEditor
 from geonb_widgets.variogram_fitter import VariogramFitter
@@ -49,7 +49,7 @@ _PAGE = """{% extends base %}
 def _varying(run: Run) -> dict[str, xr.DataArray]:
     """What can be averaged and differs between realizations, by title, with the shares last."""
     names = run.study.facies.names if run.study.facies else {}
-    found = find_variables(run.grid, run.ensemble, names, length_of(run.grid)).values()
+    found = find_variables(run.grid, run.ensemble, names, length_of(run)).values()
     roles = ("value", "tensor", "proportion")
     kept = [each for each in found if "realization" in each.data.dims and each.role in roles]
     kept.sort(key=lambda each: each.role == "proportion")
@@ -87,7 +87,7 @@ def _rules(run: Run) -> Any:
         assert facies
         return ThresholdEditor(
             facies.rule, facies.variograms, spacing=np.ptp(bounds, axis=0).max() / 128,
-            origin=bounds[0], names=facies.names, unit=length_of(run.grid), zone=zone,
+            origin=bounds[0], names=facies.names, unit=length_of(run), zone=zone,
         ).__panel__()  # fmt: skip
 
     menu = select("Zone", [*run.study.zones] or [""], 190)

@@ -14,7 +14,7 @@ from geonb.grids.summaries import member, summarize
 from geonb.study import Run
 from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import select, slider
-from geonb_widgets.plots.look import length_of
+from geonb_widgets.lengths import length_of
 from geonb_widgets.scene import section
 from geonb_widgets.scene.variables import Variable, by_title, find_variables
 from geonb_widgets.section_figure import Picture, SectionFigure
@@ -89,7 +89,7 @@ class WellSection(Widget):
             raise InputError(
                 "A section needs a 3-D run with wells. Use GridInspector for this one."
             )
-        self.grid, self._length = run.grid, length_of(run.grid, length)
+        self.grid, self._length = run.grid, length_of(run, length)
         self._samples = run.samples.assign(well=section.well_names(run.samples))
         self._heads = self._samples.groupby("well", sort=False)[["x", "y"]].median()
         self._zones = member(run.ensemble["zone"], 0) if run.study.zones else None

@@ -17,7 +17,7 @@ from geonb_widgets.plots.look import GREY, INK, PALETTE, plain
 _PLAN, _SIDE = (370, 290), (290, 290)
 _MOST_CELLS, _MOST_NAMES = 4000, 30
 _SIDE_CELLS = 1000
-_STEPS = 200  # across a picture; samples that share one are drawn once
+_STEPS = 200  # across a picture; of many samples, those that share one are drawn once
 _NONE = np.empty((0, 3))
 
 
@@ -57,7 +57,8 @@ class Picture:
         step = np.ptp(framed, axis=0) / _STEPS if len(framed) else np.ones(3)
         for name, own in ("inside", points[inside]), ("outside", points[~inside]):
             spots = np.round(own / np.where(step > 0, step, 1))
-            _update(self._data[name], own[np.unique(spots, axis=0, return_index=True)[1]])
+            apart = own[np.unique(spots, axis=0, return_index=True)[1]]
+            _update(self._data[name], apart if len(own) > _STEPS else own)
         heads = places[places["well"] != ""].drop_duplicates("well")
         heads = heads[: len(heads) * (found.wells <= _MOST_NAMES)]
         texts = [plain(name) for name in heads["well"]]

@@ -17,8 +17,6 @@ from bokeh.models import (
 from bokeh.models.annotations.legends import ColorBar, Legend
 
 from geonb.arrays import FloatArray
-from geonb.grids import Grid
-from geonb.study.logs.notes import length_unit
 from geonb_widgets.offline import set_up
 
 Figure: TypeAlias = Any  # a HoloViews element or overlay; HoloViews ships no types
@@ -70,11 +68,6 @@ def plain(text: object) -> str:
 
 def axis_label(text: str, unit: str | None) -> str:
     return f"{text} ({unit})" if unit else text
-
-
-def length_of(grid: Grid, given: str | None = None) -> str:
-    """The unit of length for labels: the ``given`` one, or that of the grid's file, or metres."""
-    return given or length_unit(grid.source.get("length_units", "")) or "m"
 
 
 def drawable(values: FloatArray, log: bool) -> FloatArray:

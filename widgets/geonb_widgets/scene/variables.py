@@ -57,7 +57,8 @@ class Variable:
         if self.role == "exponent":
             return f"ω of {about['property']} along {about.get('along', about['component'])}"
         if self.role == "tensor":
-            part = about["component"]
+            if (part := about["component"]) == "z":
+                return f"vertical {about['property']}"
             return about["property"] + (f" along {part}" if len(part) == 1 else f", {part} term")
         return self.name
 
