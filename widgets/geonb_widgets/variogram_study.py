@@ -107,7 +107,7 @@ class StudyVariograms:
                     )
                     raise InputError(f"facies cannot be {facies!r}. There are samples of {listed}.")
                 if key != "code":
-                    check_choice(argument, value, known)
+                    check_choice(argument, str(value), known)
                 parts = {
                     title: each for title, each in parts.items() if getattr(each, key) == value
                 }

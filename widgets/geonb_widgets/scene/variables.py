@@ -59,7 +59,9 @@ class Variable:
         if self.role == "tensor":
             if (part := about["component"]) == "z":
                 return f"vertical {about['property']}"
-            return about["property"] + (f" along {part}" if len(part) == 1 else f", {part} term")
+            return str(about["property"]) + (
+                f" along {part}" if len(part) == 1 else f", {part} term"
+            )
         return self.name
 
     @property
