@@ -13,7 +13,8 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-_SOURCES = ("*.md", "docs/*.md", "docs/images/*", "notebooks/*.ipynb", "notebooks/*/*.ipynb")
+_SOURCES = ["*.md", "docs/*.md", "docs/images/*"]
+_SOURCES += ["notebooks/README.md", "notebooks/*.ipynb", "notebooks/*/*.ipynb"]
 _PLOTS = re.compile(r"omega|transport|welltest|study_\w+")
 _STYLE = """
 .rst-content table.docutils td, .rst-content table.docutils th { white-space: normal; }

@@ -46,17 +46,23 @@ def copy_notebooks(folder: Path) -> list[Path]:
     """Add the notebooks that are missing, and return them. One that is there is never touched."""
     copied = []
     try:
+        _copy("README.md", folder)  # the index, to which the lessons link
         for name in list_notebooks():
-            target = folder / f"{name}.ipynb"
-            if not (target.exists() or target.is_symlink()):
-                with replacing(target, overwrite=False) as draft:
-                    draft.write_bytes((notebook_folder() / f"{name}.ipynb").read_bytes())
-                copied.append(target)
+            if _copy(f"{name}.ipynb", folder):
+                copied.append(folder / f"{name}.ipynb")
     except OSError as error:
         raise InputError(
             f"Cannot copy the notebooks to {folder}: {error.strerror}. Choose another folder."
         ) from None
     return copied
+
+
+def _copy(name: str, folder: Path) -> bool:
+    if (target := folder / name).exists() or target.is_symlink():
+        return False
+    with replacing(target, overwrite=False) as draft:
+        draft.write_bytes((notebook_folder() / name).read_bytes())
+    return True
 
 
 def check_port(port: int | None) -> None:

@@ -10,6 +10,7 @@ from geonb.reports.catalog import list_notebooks, notebook_folder
 def test_only_missing_notebooks_are_copied(tmp_path):
     folder = tmp_path / "new" / "folder"
     assert len(copy_notebooks(folder)) == len(list_notebooks())
+    assert (folder / "README.md").read_bytes() == (notebook_folder() / "README.md").read_bytes()
     (folder / "start_here.ipynb").write_text("mine")
     (folder / "study_report.ipynb").unlink()
     assert copy_notebooks(folder) == [folder / "study_report.ipynb"]

@@ -198,3 +198,9 @@ def test_utrechts_boreholes(shared):
         [0.7964, 0.1637, 0.0104, 0.0093], abs=1e-4
     )
     assert (table.lith.isin(list("ZKV")) & (wells.points(3)[:, 2] > -10)).sum() == 422
+
+
+@pytest.mark.parametrize("line", ["NULL -9", "NULL -9.00 : gaps", "NULL.-9 :", "NULL. -9 or so :"])
+def test_a_null_value_that_cannot_be_read_is_not_passed_over(read, line):
+    with pytest.raises(InputError, match="gaps would be taken for data"):
+        read(LAS.replace("NULL. -9 :", line))

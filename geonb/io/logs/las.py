@@ -20,6 +20,7 @@ _HEAD = {
     "y": ("y", "ycoord", "ywell", "y_loc", "yloc", "northing", "north", "utmy", "utm_y"),
     "z": ("eref", "elz", "ekb", "kb", "edf"),
 }
+_STATES_NULL = re.compile(r"(?i)NULL\b[^:]*\d")
 _GROUND = ("gl", "g.l.", "ground", "ground level")
 
 
@@ -38,6 +39,11 @@ def read_las(text: str, file: str, missing: Missing) -> pd.DataFrame:
     items = {each.original_mnemonic.lower(): each for each in [*header.params, *header.well]}
     stated = {each.mnemonic.lower(): str(each.value).upper() for each in header.version}
     null = number(str(items["null"].value)) if "null" in items else None
+    if null is None and (line := next(filter(_STATES_NULL.match, _section(top, "~W")), None)):
+        raise InputError(
+            f"{file}: the line {line[:60]!r} gives no null value that can be read, so gaps would "
+            "be taken for data. Write it as NULL. -999.25 : with the file's own number."
+        )
     if len(header.curves) != (listed := len(_section(top, "~C"))):
         raise InputError(
             f"{file}: only {len(header.curves)} of the {listed} lines of its ~C section are "
