@@ -128,6 +128,8 @@ def test_a_property_may_be_constant_in_a_facies(with_wells, table, tmp_path):
         "k": Property(column="k", average="calibrated", minimum=0.01),
     }
     study = replace(with_wells, properties=properties, wells=Wells(tight), realizations=1)
+    # Thin cells, so that many hold one facies alone.
+    study = replace(study, grid=geonb.Grid.cartesian((10, 10, 24), (40, 40, 0.5)))
     ensemble = geonb.simulate(study, store=tmp_path / "e.zarr").load()
     assert not any("too few" in each for each in ensemble.attrs["warnings"])
     assert (pure := ensemble.facies_proportion.sel(facies_code=3).values == 1).any()
