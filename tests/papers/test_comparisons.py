@@ -7,14 +7,18 @@ from scipy import stats
 
 import geonb
 from geonb_papers.mourlanette.cases import Case, study_of_wells
+from geonb_papers.mourlanette.cells import in_facies_colors
 from geonb_papers.mourlanette.comparisons import (
     compare_audits,
+    compare_means,
     flow_tensors,
     support_effect,
     with_correction,
     with_points,
 )
 from geonb_papers.mourlanette.experiments import run_experiment, simplex_points, with_share
+from geonb_widgets import plots
+from geonb_widgets.plots.look import facies_colors
 
 pytestmark = pytest.mark.filterwarnings("ignore::geonb.GeonbWarning")
 
@@ -62,6 +66,27 @@ def test_one_point_is_the_centre_and_many_come_nearer_to_flow():
     centres = np.sqrt(np.mean((audit["centre"] - audit["flow"]) ** 2))
     assert table.loc[1, "error"] == pytest.approx(centres, rel=0.05)
     assert table.loc[64, "error"] < centres / 3
+
+
+def test_in_2d_the_geometric_mean_has_no_bias_and_the_arithmetic_half_the_variance_within():
+    simulation = medium()
+    table = compare_means(simulation, simulation.audit(40)).droplevel("direction")
+    inside = PLANE.sample_points(256, [0])
+    within = (0.4 * np.log(10)) ** 2 * (1 - MODEL.covariance(inside[:, None] - inside).mean())
+    assert table.loc["geometric mean", "bias"] == pytest.approx(0, abs=0.05)
+    assert table.loc["arithmetic mean", "bias"] == pytest.approx(within / 2, rel=0.3)
+    assert table["error"].idxmax() == "centre"
+
+
+def test_series_take_the_colours_of_their_facies():
+    line = [0, 1], [0, 1]
+    figure = plots.curves({"sand": line, "$hale": line}, points={"sand": line}, x="x", y="y")
+    colors = facies_colors([1, 3])
+    drawn = [
+        each.opts.get().kwargs["color"]
+        for each in in_facies_colors(figure, {1: "sand", 3: "$hale"})
+    ]
+    assert drawn == [colors[1], colors[3], colors[1]]
 
 
 def test_the_correction_is_switched_without_touching_the_exponents():

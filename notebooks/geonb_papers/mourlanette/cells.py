@@ -18,6 +18,7 @@ from geonb_widgets.plots.look import (
     SEQUENTIAL,
     Figure,
     axis_label,
+    facies_colors,
     plain,
     styled,
 )
@@ -98,6 +99,15 @@ def simplex(
     figure = edge * figure * corners.opts(text_color=INK, text_font_size="10pt")
     figure = styled(figure, title=title, xlim=(-0.1, 1.1), ylim=(-0.13, 0.99), frame=(320, 300))
     return figure.opts(xaxis=None, yaxis=None, show_grid=False, show_frame=False)
+
+
+def in_facies_colors(figure: Figure, names: Mapping[int, str]) -> Figure:
+    """A figure of `curves`, with each series that is named after a facies in its maps' colour."""
+    colors = {plain(names[code]): color for code, color in facies_colors(names).items()}
+    for layer in figure:
+        if layer.label in colors:
+            layer.opts(color=colors[layer.label])
+    return figure
 
 
 def group_cdfs(

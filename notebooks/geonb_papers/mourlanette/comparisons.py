@@ -10,8 +10,8 @@ from geonb.arrays import FloatArray
 from geonb.errors import InputError, check_choice, check_count
 from geonb.fields import BlockCovariance
 from geonb.geostat import Normal
-from geonb.study import Simulation
-from geonb.upscaling import upscale
+from geonb.study import Audit, Simulation
+from geonb.upscaling import power_mean, upscale
 from geonb.upscaling.voxels import Voxels
 from geonb_papers.mourlanette.experiments import quantile_gap
 
@@ -54,6 +54,29 @@ def compare_audits(simulations: Mapping[str, Simulation], cells: int) -> pd.Data
             frame.loc[direction, "gap"] = quantile_gap(part["direct"], part["flow"])
         frames[name] = frame[["bias", "error", "gap", "correlation", "variance_ratio"]]
     return pd.concat(frames, names=["case"])
+
+
+def compare_means(simulation: Simulation, audit: Audit) -> pd.DataFrame:
+    """The audited cells of realization 0 against flow, by method and direction, in ln K.
+
+    Beside the run's ``direct`` values stand the ``centre``'s, and the ``arithmetic mean`` and the
+    ``geometric mean`` of 256 points in each cell. ``error`` is a root mean square.
+    """
+    cells, rows = np.unique(audit.table["cell"], return_inverse=True)
+    points = simulation.study.grid.sample_points(256, cells)
+    k = simulation.at(points, nugget=False)[audit.name].to_numpy().reshape(len(cells), -1)
+    means = {"arithmetic mean": power_mean(k, 1), "geometric mean": power_mean(k, 0)}
+    table = audit.table.assign(**{name: np.log(each)[rows] for name, each in means.items()})
+    found = {
+        (method, direction): {
+            "bias": (part[method] - part["flow"]).mean(),
+            "error": np.sqrt(((part[method] - part["flow"]) ** 2).mean()),
+            "correlation": part[method].corr(part["flow"]),
+        }
+        for method in ("direct", *means, "centre")
+        for direction, part in table.groupby("direction")
+    }
+    return pd.DataFrame(found).T.rename_axis(["method", "direction"])
 
 
 def support_effect(simulation: Simulation, name: str, classes: int = 5) -> pd.DataFrame:

@@ -48,21 +48,25 @@ def against_size(
     })  # fmt: skip
 
 
-def local_against_global(experiments: Mapping[str, Experiment]) -> pd.DataFrame:
+def local_against_global(
+    experiments: Mapping[str, Experiment], omega: float | None = None
+) -> pd.DataFrame:
     """Each block's K with its own exponent, which is that of flow, against K with the shared one.
 
     A row for each 3-D experiment, along x and vertically (Table 3.2). Means and deviations are of
-    K, and the correlation is of ln K.
+    K, and the correlation is of ln K. The shared exponent is the best one, unless ``omega`` is
+    given.
     """
     rows = []
     for name, each in experiments.items():
-        shared = each.power(each.omega)
+        exponents = each.omega if omega is None else np.full(3, omega)
+        shared = each.power(exponents)
         for direction, axis in (("horizontal", 0), ("vertical", 2)):
             local, fitted = np.exp(each.flow[:, axis]), np.exp(shared[:, axis])
             rows.append({
                 "case": name,
                 "direction": direction,
-                "omega": each.omega[axis],
+                "omega": exponents[axis],
                 "global mean": fitted.mean(),
                 "local mean": local.mean(),
                 "global deviation": fitted.std(),
