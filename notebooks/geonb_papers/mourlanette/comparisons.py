@@ -40,7 +40,8 @@ def compare_audits(simulations: Mapping[str, Simulation], cells: int) -> pd.Data
 
     ``error`` is the root-mean-square difference from flow, cell by cell. ``gap`` is the
     `quantile_gap`, which only asks that the distributions agree. The flow is solved on as many
-    voxels as the calibration gives a typical cell, so these are the errors of the power law alone.
+    voxels as the calibration gives a typical cell, so these are mostly errors of the power law.
+    The audit shares the voxels among the axes in its own way, which shows in very rough rock.
     """
     frames = {}
     for name, simulation in simulations.items():
