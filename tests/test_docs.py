@@ -13,7 +13,9 @@ from geonb import Study, geostat
 from geonb.study.stated.keys import declared, read_keys
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING", "notebooks/README")]
+PAGES = [
+    ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING", "notebooks/README")
+]
 PAGES += sorted(ROOT.glob("docs/*.md"))
 
 

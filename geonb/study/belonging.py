@@ -51,7 +51,11 @@ def sample_zones(
     elif grid.dim == 3:
         beyond = np.zeros(total, bool)
         beyond[outside] = _above_or_below(grid, points[outside], distance[outside])
-        leave_out(beyond, "that lie above or below the modelled rock", "z and `depth`")
+        leave_out(
+            beyond,
+            "that lie above or below the modelled rock",
+            "the grid's top and bottom, z and `depth`",
+        )
     far = distance > _REACH * np.ptp(grid.bounds[:, :2], axis=0).max()
     if (kept & ~far).sum() >= _FEWEST:
         leave_out(far, "that lie beside the grid by more than half its width", "x and y")
@@ -59,9 +63,9 @@ def sample_zones(
         raise InputError("wells: no sample lies in the modelled rock. Check z and `depth`.")
     if (near := kept & outside).any():
         warn(
-            f"{_counted(near, wells)} lie outside the grid. They are taken for the same rock: they "
-            "count in the statistics, and inform the cells near them. If they are of other rock, "
-            "remove them; if they should be inside, check their coordinates."
+            f"{_counted(near, wells)} lie outside the grid, but near it. They are taken for the "
+            "same rock: they count in the statistics, and inform the cells near them. If they are "
+            "of other rock, remove them; if they should be inside, check their coordinates."
         )
     if logged is None or not zoning.zoned:
         return np.where(kept, found, np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geonb.arrays import BoolArray, FloatArray
-from geonb.errors import InputError, suggestion, warn
+from geonb.errors import InputError, listing, suggestion, warn
 from geonb.geostat import Distribution, Log10Normal, Lognormal
 from geonb.geostat.distributions import MAX_SCORE
 from geonb.grids import Grid
@@ -90,7 +90,7 @@ def _usable(gatherer: Gatherer, rows: Columns) -> BoolArray:
             warn(
                 f"Dropped {(kept & flags).sum():,} of {len(kept):,} samples that lack {what}; the "
                 f"first is {gatherer.cite(rows[ROW][row])}. Nothing else in those rows is used. "
-                "Fill the gaps if it should be."
+                "To keep them, fill the gaps, and see that `missing` does not list their values."
             )
         kept &= ~flags
     if not kept.any():
@@ -184,7 +184,12 @@ def _check_facies(gatherer: Gatherer, rows: Columns, facies: Facies) -> None:
     place = gatherer.cite(rows[ROW][row])
     if word := gatherer.reader.stranger(codes[row]):
         hint = suggestion(word, facies.names.values())
-        raise InputError(f"{place}: no facies is named '{word}'. {hint}")
+        unknown = [each for each, code in gatherer.reader.strangers.items() if code in codes]
+        raise InputError(
+            f"{place}: no facies is named '{word}'. {hint} To keep {listing(map(repr, unknown))}, "
+            "give each to a facies under `words` in [facies]. To leave some out, list them under "
+            "`missing` in [wells]."
+        )
     raise InputError(
         f"{place}: {facies.column} is {codes[row]:g}, but a facies code is a whole number. Check "
         "that this is the right column."

@@ -204,8 +204,8 @@ def warn_of_repeats(samples: Samples) -> None:
             f"{rows.sum():,} samples {whose}{zone}",
             lambda cases: (
                 f"{listing(cases)} repeat layers that are logged close beside them, as where a "
-                "well crosses a fault. They are honoured, but one such place cannot stand for the "
-                "field, so they do not set the ranges of facies or properties. If no fault is "
-                "there, check their places."
+                "well crosses a fault or two holes lie a few steps apart. They are honoured, but "
+                "one such place cannot stand for the field, so they do not set the ranges of "
+                "facies or properties. If neither is so, check their places."
             ),
         )

@@ -79,7 +79,9 @@ def warn_of_trends(rock: Rock) -> None:
 
 def _warn(subject: str, names: list[str], share: float, table: str) -> None:
     listed = ", ".join(f'"{name}"' for name in names)
-    finding = f"{subject} {' and '.join(names)}, which explains {share:.0%} of its variance"
+    # Slopes from short wells can promise more than there is to explain.
+    part = f"{share:.0%}" if share < 0.9 else "most"
+    finding = f"{subject} {' and '.join(names)}, which explains {part} of its variance"
     warn_together(
         (finding, f"`trend = [{listed}]` in [{table}]"),
         lambda cases: (

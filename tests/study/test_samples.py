@@ -145,6 +145,35 @@ def test_a_name_stands_for_one_facies(names):
         geonb.Facies(names=names)
 
 
+def test_several_words_stand_for_one_facies(plain, table, tmp_path):
+    words = table.assign(facies=table.facies.map({1: "Z", 2: "k", 3: "V"}))
+    facies = geonb.Facies(column="facies", words={"sand": ["Z"], "clay": ["K", "V"]})
+    study = geonb.Study(plain.grid, {}, wells=Wells(words, name="well"), facies=facies)
+    study.save(tmp_path / "s.toml")
+    simulation = geonb.Simulation(Study.load(tmp_path / "s.toml"))
+    assert simulation.samples["facies"].tolist() == table.facies.clip(upper=2).tolist()
+    assert simulation.study.facies.names == {1: "sand", 2: "clay"}
+
+    fewer = replace(facies, names={}, words={"sand": ["Z"]})
+    with pytest.raises(InputError, match=r"keep '[kV]' and '[kV]', give each .* `words`"):
+        geonb.Simulation(replace(study, facies=fewer))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"words": {"sand": ["Z"], "clay": ["z"]}}, "two facies"),
+        ({"words": {"sand": ["clay"], "clay": []}}, "two facies"),
+        ({"words": {"sand": ["3"]}}, "no word"),
+        ({"words": {"sand": "ZG"}}, "list"),
+        ({"words": {"snad": ["Z"]}, "names": {1: "sand"}}, "sand"),
+    ],
+)
+def test_words_that_cannot_be_followed_are_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        geonb.Facies(**keys)
+
+
 def test_wells_are_saved_so_that_they_read_back(plain, table, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table.to_csv("w.csv", sep=";", decimal=",", index=False)

@@ -14,6 +14,7 @@ from geonb.io.tables.notation import is_number
 from geonb.io.unit_names import FRACTIONS, MILLIDARCIES
 from geonb.study.logs.bounds import Sides, bounded_column
 from geonb.study.logs.notes import Notes
+from geonb.study.stated.rock import Facies
 from geonb.study.stated.study import Study
 from geonb.study.stated.tables import Part
 
@@ -60,11 +61,13 @@ class ValueReader:
 
     def facies(self, part: Part, column: str) -> FloatArray:
         """A word that names no facies gets a code too, as it may lie outside the modelled rock."""
-        names = self.study.facies.names if self.study.facies else {}
+        facies = self.study.facies or Facies()
+        names = {name: code for code, name in facies.names.items()}
+        names |= {word: names[name] for name, words in facies.words.items() for word in words}
         return self._codes(part, column, names, self.strangers)
 
     def zones(self, part: Part, column: str) -> FloatArray:
-        names = dict(zip(self.study.zone_codes, self.study.zones, strict=True))
+        names = dict(zip(self.study.zones, self.study.zone_codes, strict=True))
         codes = self._codes(part, column, names, {})
         return np.where(codes >= _STRANGE, np.nan, codes)
 
@@ -72,9 +75,9 @@ class ValueReader:
         return next((word for word, own in self.strangers.items() if own == code), None)
 
     def _codes(
-        self, part: Part, column: str, names: Mapping[int, str], strangers: dict[str, float]
+        self, part: Part, column: str, names: Mapping[str, int], strangers: dict[str, float]
     ) -> FloatArray:
-        known = {name.casefold(): code for code, name in names.items()}
+        known = {name.casefold(): code for name, code in names.items()}
         numeric = part.is_numeric(column)
         if known and not (numeric and (part.log or not any(map(is_number, known)))):
             positions, words = pd.factorize(text_column(part.frame, column))
@@ -93,7 +96,7 @@ class ValueReader:
                 word = str(words[positions[row]])
                 raise InputError(
                     f"{locate_row(part.frame, row)}: {column} is {word!r}, which the study does "
-                    f"not name. {suggestion(word, names.values())}"
+                    f"not name. {suggestion(word, names)}"
                 )
         values = numeric_column(part.frame, column)
         values = np.where(np.abs(values - values.round()) < 1e-4, values.round() + 0.0, values)

@@ -16,6 +16,7 @@ from geonb.fields.streams import EDITION
 from geonb.geostat import Distribution, PartialVariogram, Variogram
 from geonb.geostat.scores import DISTRIBUTIONS
 from geonb.io import numeric_column, read_table
+from geonb.io.tables.notation import is_number
 from geonb.study.stated.drawn import Drawn
 from geonb.study.stated.keys import Table, Unstated, by_code, check_types, key, resolve
 
@@ -219,6 +220,9 @@ class Facies:
         The fitted trend, by code.
     drawn
         How far the fits may be off, which is what realizations draw from. Fitting fills it in.
+    words
+        By a facies' name, the words in the column that stand for it, as in
+        ``{"clay": ["K", "peat"]}``. Without ``names`` they are numbered from 1 in this order.
     """
 
     column: str | None = None
@@ -234,6 +238,7 @@ class Facies:
     trend: Sequence[str] | None = None
     drift: Mapping[int, Drift] | None = None
     drawn: Drawn | None = None
+    words: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_types(self)
@@ -247,6 +252,8 @@ class Facies:
                     f"{name} has a nugget, which would mix facies finer than any cell can count. "
                     "Replace it with a structure of short range."
                 )
+        if self.words and not self.names:
+            object.__setattr__(self, "names", dict(enumerate(self.words, 1)))
         owners = {str(code): code for code in self.names}
         for code, label in self.names.items():
             if not isinstance(label, str):
@@ -255,6 +262,15 @@ class Facies:
                 raise InputError(
                     f"names: {label!r} stands for both {other} and {code}. Rename one."
                 )
+        for name, words in self.words.items():
+            check_choice("words: a facies", name, list(self.names.values()))
+            if isinstance(words, str):
+                raise InputError(f"words: {name} takes a list, such as [{words!r}].")
+            for word in words:
+                if not word.strip() or is_number(word):
+                    raise InputError(f"words: {word!r} is no word. Codes cannot be joined here.")
+                if owners.setdefault(word.casefold(), own := owners[name.casefold()]) != own:
+                    raise InputError(f"words: {word!r} stands for two facies. Keep it in one.")
         if self.second_variogram and not self.variogram:
             raise InputError("second_variogram needs a first. State `variogram` too.")
 

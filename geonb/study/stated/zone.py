@@ -11,7 +11,7 @@ from geonb.study.stated.rock import Facies, Property, Statistics
 Part = TypeVar("Part", bound=Statistics | Facies)
 
 # What a value means is the same throughout a study.
-_SHARED = ("column", "unit", "average", "minimum", "names", "sweeps")
+_SHARED = ("column", "unit", "average", "minimum", "names", "words", "sweeps")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

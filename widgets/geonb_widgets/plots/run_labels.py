@@ -66,7 +66,7 @@ def middle_map(run: Run, name: str, values: FloatArray, title: str, **own: Any) 
         stated = run.study.properties[name]
         style["label"] = axis_label(in_words(run, shown(run, name)), stated.unit)
         style["log"] = stated.in_logs
-    return layer_map(run.grid, values, middle_layer(run), title=title, **style | own)
+    return layer_map(run.grid, values, title=title, **{"layer": middle_layer(run)} | style | own)
 
 
 def in_colors(figure: Figure, colors: Mapping[str, str]) -> Figure:

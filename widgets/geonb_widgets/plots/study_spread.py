@@ -43,7 +43,7 @@ def volumes(run: Run, by_zone: bool = False) -> Table:
     scaled = found[["P10", "P50", "P90", "error"]].mul(factors, axis=0)
     for level, word in ("P10", "Low"), ("P50", "Middle"), ("P90", "High"):
         shown[f"{word} ({level})"] = scaled[level].map(lambda each: float(f"{each:.4g}"))
-    shown["Low and high, ±"] = scaled["error"].map(lambda each: float(f"{each:.2g}"))
+    shown["P10 and P90 to within"] = scaled["error"].map(lambda each: float(f"{each:.2g}"))
     shown["Stable"] = np.where(found["stable"], "yes", "not yet")
     verdict = f"{count:,} realizations are enough for these figures to be stable."
     if not found["stable"].all():

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from html import escape
 
 import numpy as np
+import pandas as pd
 
+from geonb.arrays import FloatArray
 from geonb.grids.summaries import member
 from geonb.study import Audit, Run
 from geonb_widgets.plots.layout import Table
 from geonb_widgets.plots.look import Figure
-from geonb_widgets.plots.run_labels import as_item, middle_map, shown, stated_length
+from geonb_widgets.plots.run_labels import as_item, middle_layer, middle_map, shown, stated_length
 from geonb_widgets.plots.study_inputs import facies_names
 
 _PICTURE = 250  # pixels along its longer side
@@ -43,6 +45,8 @@ def headline(run: Run) -> Table:
 def picture(run: Run) -> Figure:
     """The middle layer in the first realization of a ``run``: its facies, or its first property.
 
+    If that layer is all of one facies, the most mixed one is shown.
+
     Parameters
     ----------
     run
@@ -54,11 +58,24 @@ def picture(run: Run) -> Figure:
     wells = None
     if run.samples is not None and 0 < len(heads := run.samples.groupby("well").first()) <= 200:
         wells = heads.loc[heads.index != "", ["x", "y"]].to_numpy()
-    figure = middle_map(run, name, member(run.ensemble[shown(run, name)], 0), title, wells=wells)
+    values, own = member(run.ensemble[shown(run, name)], 0), {}
+    if layered and name == "facies" and (layer := _livelier_layer(run, values)) is not None:
+        title, own = f"One realization, layer {layer + 1} from the base", {"layer": layer}
+    figure = middle_map(run, name, values, title, wells=wells, **own)
     # Small enough to leave room for the text beside it, on the first screen.
     frame = {key: figure.opts.get("plot").kwargs[key] for key in ("frame_width", "frame_height")}
     scale = _PICTURE / max(frame.values())
     return figure.opts(xticks=3, **{key: round(scale * size) for key, size in frame.items()})
+
+
+def _livelier_layer(run: Run, facies: FloatArray) -> int | None:
+    """The most mixed layer, if the middle one is nearly all of one facies."""
+    assert run.grid.layer is not None
+    layers, codes = run.grid.layer[run.grid.active], facies[run.grid.active]
+    commonest = pd.crosstab(layers, codes, normalize="index").max(axis=1)
+    return (
+        int(commonest.idxmin()) if commonest[middle_layer(run)] > 0.95 > commonest.min() else None
+    )
 
 
 def trust(run: Run, audits: Iterable[Audit]) -> Table:
