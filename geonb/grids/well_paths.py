@@ -33,16 +33,21 @@ def well_paths(grid: Grid, wells: Wells) -> dict[str, FloatArray]:
         return {name: in_space(points[:1, :2]) for name, points in named.items()}
     paths = [_thinned(points) for points in named.values()]
     heads = np.array([path[0, :2] for path in paths])
-    # Beyond the grid the stratigraphic coordinate grows as z does, which tells where the grid ends.
-    base, top = (
-        z - grid.stratigraphic(np.column_stack([heads, np.full(len(heads), z)]))[:, 2]
-        for z in grid.bounds[:, 2]
-    )
-    top += grid.mean_thickness
+    base, top = base_and_top(grid, heads)
     for row, path in enumerate(paths):
         below = path if path.shape[1] == 3 else np.array([[*path[0], base[row]]])
         paths[row] = np.vstack([[*heads[row], max(top[row], below[0, 2])], below])
     return dict(zip(named, paths, strict=True))
+
+
+def base_and_top(grid: Grid, plan: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The elevations at which a 3-D grid ends, below and above ``(n, 2)`` places."""
+    # Beyond the grid the stratigraphic coordinate grows as z does, which tells where the grid ends.
+    base, top = (
+        z - grid.stratigraphic(np.column_stack([plan, np.full(len(plan), z)]))[:, 2]
+        for z in grid.bounds[:, 2]
+    )
+    return base, top + grid.mean_thickness
 
 
 def _by_name(wells: Wells) -> Mapping[str, ArrayLike]:

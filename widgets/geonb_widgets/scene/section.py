@@ -8,6 +8,7 @@ import shapely
 
 from geonb.arrays import FloatArray, IntArray
 from geonb.grids import Grid
+from geonb.grids.well_paths import base_and_top
 
 _COLUMNS, _ROWS = 360, 160
 _MARGIN = 0.06  # of the line's length at each end, and of the height above and below
@@ -72,7 +73,7 @@ class Section:
         plan = shapely.get_coordinates(
             shapely.line_interpolate_point(line, shares, normalized=True)
         )
-        base, top = _ends(grid, plan)
+        base, top = base_and_top(grid, plan)
         datum = top if flat else np.zeros(_COLUMNS)
         low, high = (base - datum).min(), (top - datum).max()
         low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
@@ -87,7 +88,7 @@ class Section:
     def place(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The distance along the line and the height at which some points are drawn."""
         along = shapely.line_locate_point(self.line, shapely.points(points[:, :2]))
-        return along, points[:, 2] - (_ends(self.grid, points[:, :2])[1] if self.flat else 0)
+        return along, points[:, 2] - (base_and_top(self.grid, points[:, :2])[1] if self.flat else 0)
 
     def boundaries(self, codes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The middles of the pixel edges that have cells of different ``codes`` above and below."""
@@ -97,12 +98,3 @@ class Section:
         return (columns + 0.5) / _COLUMNS * self.line.length, low + (high - low) * (
             rows + 1
         ) / _ROWS
-
-
-def _ends(grid: Grid, plan: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Beyond the grid the stratigraphic coordinate grows as z does, which tells where it ends."""
-    base, top = (
-        z - grid.stratigraphic(np.column_stack([plan, np.full(len(plan), z)]))[:, 2]
-        for z in grid.bounds[:, 2]
-    )
-    return base, top + grid.mean_thickness
