@@ -108,7 +108,8 @@ def cut_with_skin(k: ArrayLike, shape: tuple[int, ...], skin: int, count: int) -
 
 def without_skin(k: FloatArray, dim: int, skin: int) -> FloatArray:
     """``k`` less ``skin`` voxels at both ends of its last ``dim`` axes."""
-    return k[(..., *(slice(skin, n - skin) for n in k.shape[-dim:]))]
+    inside = [slice(skin, n - skin) for n in k.shape[-dim:]]
+    return k[tuple([slice(None)] * (k.ndim - dim) + inside)]
 
 
 def _conductances(block: FloatArray, axis: int, step: float) -> FloatArray:
