@@ -64,6 +64,12 @@ def eighteen_wells() -> FaciesPrior:
     return _prior(_chapter_8_fields(128), _TABLE_7)
 
 
+def wells_alone(prior: FaciesPrior) -> FaciesPrior:
+    """One independent cell for each well: all that updates by facies see of wells a range apart."""
+    cells = MovingAverage((len(prior.wells), 1), ranges=0.01)
+    return FaciesPrior(prior.rule, (cells, cells), dict(enumerate(prior.wells.values())))
+
+
 def drawdowns(seed: Seed = 1, size: int = 128) -> Case:
     """Section 7.5: 100 pressures over three days at five wells, on ``size`` by ``size`` cells."""
     table = [(round(i * size / 128), round(j * size / 128), code) for i, j, code in _TABLE_5]

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geonb.arrays import FloatArray
+from geonb.arrays import FloatArray, IntArray
+from geonb.assimilation.facies_prior import FaciesPrior
 from geonb.assimilation.likelihood import rml
 from geonb.assimilation.match import Match
 from geonb.assimilation.methods import enkf, es_mda, predict
@@ -118,6 +119,12 @@ def along_descent(
     slope = root.rmatvec(case.model.blurred(width, blended=False).gradient(start, data)[1])
     direction = -root.matvec(slope / np.linalg.norm(slope))
     return predict(case.model, start + np.outer(lengths, direction), data).objective
+
+
+def beside_wells(prior: FaciesPrior) -> IntArray:
+    """``(wells, 4)``: the cells that share a side with each well's. No well may lie on an edge."""
+    columns = prior.fields[0].shape[0]
+    return prior.cells[:, None] + np.array([-1, 1, -columns, columns])
 
 
 def save_facies(path: str | Path, case: Case, prior: FloatArray, match: Match) -> None:

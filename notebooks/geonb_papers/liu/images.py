@@ -1,4 +1,4 @@
-"""A user's own training image, and the contacts in a map (Liu 2005, chapters 3 and 6)."""
+"""A user's own training image, and a map's contacts and boundaries (Liu 2005, chapters 3 and 6)."""
 
 from collections.abc import Sequence
 
@@ -20,3 +20,12 @@ def checked_layer(image: FloatArray, layer: int) -> FloatArray:
 def contacts(image: FloatArray, codes: Sequence[int]) -> FloatArray:
     """``(facies, facies)``: how many pairs of neighbouring cells have each two of ``codes``."""
     return np.asarray(pair_counts(image, codes, np.eye(2, dtype=np.int64)).sum(axis=0))
+
+
+def crossings(image: FloatArray) -> FloatArray:
+    """Changes of facies for each cell's length walked east, north-east, north and north-west."""
+    array, codes = as_image(image)
+    steps = np.array([[1, 0], [1, 1], [0, 1], [-1, 1]])
+    counts = pair_counts(array, codes, steps)
+    same = np.trace(counts, axis1=1, axis2=2) / counts.sum(axis=(1, 2))
+    return np.asarray((1 - same) / np.hypot(*steps.T))
