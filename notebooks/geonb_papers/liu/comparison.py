@@ -124,7 +124,7 @@ def along_descent(
 def beside_wells(prior: FaciesPrior) -> IntArray:
     """``(wells, 4)``: the cells that share a side with each well's. No well may lie on an edge."""
     columns = prior.fields[0].shape[0]
-    return prior.cells[:, None] + np.array([-1, 1, -columns, columns])
+    return np.asarray(prior.cells[:, None] + np.array([-1, 1, -columns, columns]))
 
 
 def save_facies(path: str | Path, case: Case, prior: FloatArray, match: Match) -> None:
