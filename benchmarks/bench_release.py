@@ -1,4 +1,4 @@
-"""A realization of the public oil sands against geonb 0.1, and a lattice against gaussianfft.
+"""The oil sands and a cold demo against geonb 0.1, and a lattice against gaussianfft.
 
 The release comes from this repository's history. Each version runs in a process of its own, which
 fits the study and calibrates before any realization is timed. Each is timed at its second making,
@@ -59,26 +59,47 @@ def timed(process: subprocess.Popen[str], average: str, number: int) -> np.ndarr
 
 def print_row(work: str, ours: float, peer: str, theirs: float, verdict: str, holds: bool) -> None:
     verdict += " holds" if holds else " MISSED"
-    print(f"| {work} | {ours:.3g} s | {peer} | {theirs:.3g} s | {theirs / ours:.2g}× | {verdict} |")
+    print(f"| {work} | {ours:.3g} s | {peer} | {theirs:.3g} s | {theirs / ours:.3g}× | {verdict} |")
 
 
-def realizations() -> None:
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "geonb"], capture_output=True)
+def against_release() -> None:
+    paths = ["geonb", "widgets", "notebooks"]
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, *paths], capture_output=True)
     if archive.returncode or not STUDY.exists():
         print(f"Skipped: this needs commit {RELEASE} and ../shared/studies.")
         return
     with tempfile.TemporaryDirectory() as name:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder := Path(name).resolve(), filter="data")
-        with start(folder) as old, start(ROOT) as new:
-            for process, tree in (old, folder), (new, ROOT):
-                if (found := process.stdout.readline().strip()) != str(tree):
-                    raise RuntimeError(f"Expected geonb from {tree}, but got {found!r}.")
-            numbers = range(1, ROUNDS + 1)
-            for number in numbers:
-                timed(new, "calibrated", number)
-            times = [[timed(each, "calibrated", n) for each in (old, new)] for n in numbers]
-            flow = timed(new, "flow", 1)
+        before, now = cold_demo(folder), cold_demo(ROOT)
+        print_row("A cold `geonb demo`", now, "geonb 0.1", before, "2×", 2 * now <= before)
+        realizations(folder)
+
+
+def cold_demo(tree: Path) -> float:
+    """Seconds to the report, with no kernel compiled and no calibration cached."""
+    with tempfile.TemporaryDirectory() as empty:
+        path = os.pathsep.join(str(tree / each) for each in ("", "widgets", "notebooks"))
+        variables = os.environ | {
+            "PYTHONPATH": path,
+            "NUMBA_CACHE_DIR": empty,
+            "GEONB_CACHE": empty,
+        }
+        command, begun = [sys.executable, "-m", "geonb", "demo"], time.perf_counter()
+        subprocess.run(command, cwd=empty, env=variables, check=True, capture_output=True)
+        return time.perf_counter() - begun
+
+
+def realizations(folder: Path) -> None:
+    with start(folder) as old, start(ROOT) as new:
+        for process, tree in (old, folder), (new, ROOT):
+            if (found := process.stdout.readline().strip()) != str(tree):
+                raise RuntimeError(f"Expected geonb from {tree}, but got {found!r}.")
+        numbers = range(1, ROUNDS + 1)
+        for number in numbers:
+            timed(new, "calibrated", number)
+        times = [[timed(each, "calibrated", n) for each in (old, new)] for n in numbers]
+        flow = timed(new, "flow", 1)
     # A mean, as each realization has variograms of its own and so a cost of its own.
     before, now = np.mean(times, axis=0)
     work, peer = "A realization of `oilsands_facies.toml`", "geonb 0.1"
@@ -111,4 +132,4 @@ if __name__ == "__main__":
         serve()
     else:
         lattice()
-        realizations()
+        against_release()

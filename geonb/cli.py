@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -64,13 +64,14 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a small synthetic study, run it, and write its report."""
+    from geonb.reports.kernel import kernel_ahead
     from geonb.study import write_demo
     from geonb.study.ahead import compiling_ahead
 
     if output is None:
         names = itertools.chain(["geonb-demo"], (f"geonb-demo-{n}" for n in itertools.count(2)))
         output = next(path for path in map(Path, names) if overwrite or not path.exists())
-    with compiling_ahead():
+    with compiling_ahead(), nullcontext() if no_report else kernel_ahead():
         study = write_demo(output, overwrite)
         print(f"Study: {study.absolute()}", flush=True)
         run(study, output, no_report, None, overwrite)

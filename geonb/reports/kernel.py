@@ -4,16 +4,21 @@ import logging
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import nbformat
-import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from nbclient.exceptions import DeadKernelError
+from jupyter_core.utils import run_sync
 
 from geonb.reports.claims import NotebookFailed
+
+# Plots are many small objects, and Python's default looks for garbage among them too often.
+_SETUP = "__import__('gc').set_threshold(20_000)"
+_IMPORTS = "geonb.study.run", "geonb_widgets.plots.study_summary", "geonb_widgets.viewer"
+_waiting: list[AsyncKernelManager] = []
 
 
 class _OwnKernel(AsyncKernelManager):
@@ -23,13 +28,32 @@ class _OwnKernel(AsyncKernelManager):
     def kernel_spec(self) -> KernelSpec:
         command = [sys.executable, "-Xfrozen_modules=off", "-m", "ipykernel_launcher"]
         options = ["-f", "{connection_file}", "--colors=nocolor", "--log-level=CRITICAL"]
+        options += [f"--IPKernelApp.exec_lines={_SETUP}"]
         # A saved page would show bars stuck part-way, and controls with no Python behind them.
         environment = {"GEONB_PROGRESS": "0", "GEONB_REPORT": "1"}
         return KernelSpec(argv=command + options, env=environment, language="python")
 
 
+@contextmanager
+def kernel_ahead() -> Iterator[None]:
+    """Start the next notebook's kernel now, so that its imports overlap with other work."""
+    manager, imports = _OwnKernel(), "; ".join(f"__import__({name!r})" for name in _IMPORTS)
+    options = [f"--IPKernelApp.code_to_run={imports}", "--HistoryManager.hist_file=:memory:"]
+    run_sync(manager.start_kernel)(extra_arguments=options)
+    _waiting.append(manager)
+    try:
+        yield
+    finally:
+        _waiting.clear()
+        run_sync(manager.shutdown_kernel)(now=True)
+
+
 def execute(source: Path, parameters: dict[str, object]) -> dict[str, Any]:
     """The executed notebook. It stops at a cell that raises, whose output holds the error."""
+    import nbformat  # these take a second, which starting a kernel need not wait for
+    import papermill
+    from nbclient.exceptions import DeadKernelError
+
     logging.getLogger("papermill").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         executed = Path(folder, "executed.ipynb")
@@ -45,6 +69,7 @@ def execute(source: Path, parameters: dict[str, object]) -> dict[str, Any]:
                 autosave_cell_every=0,
                 start_timeout=300,
                 kernel_manager_class=_OwnKernel,
+                km=_waiting.pop() if _waiting else None,
             )
         except papermill.PapermillExecutionError:
             pass

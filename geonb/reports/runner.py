@@ -92,7 +92,7 @@ def _make_folder(folder: Path) -> None:
 
 
 def _execute(source: Path, parameters: dict[str, object]) -> dict[str, Any]:
-    from geonb.reports.kernel import execute  # a second of imports, which Claims does not need
+    from geonb.reports.kernel import execute  # slow imports, which Claims does not need
 
     return execute(source, parameters)
 
