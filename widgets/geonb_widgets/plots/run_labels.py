@@ -66,7 +66,8 @@ def middle_map(run: Run, name: str, values: FloatArray, title: str, **own: Any) 
         stated = run.study.properties[name]
         style["label"] = axis_label(in_words(run, shown(run, name)), stated.unit)
         style["log"] = stated.in_logs
-    return layer_map(run.grid, values, title=title, **{"layer": middle_layer(run)} | style | own)
+    style["layer"] = middle_layer(run)
+    return layer_map(run.grid, values, title=title, **style | own)
 
 
 def in_colors(figure: Figure, colors: Mapping[str, str]) -> Figure:
