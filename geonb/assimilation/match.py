@@ -44,7 +44,7 @@ class Spread:
         return (
             f"variables unrelated to the data kept {self.kept[-1]:.0%} of their variance (under "
             f"{_LEAST_KEPT:.0%} is a collapse), and the mean misses the data by {self.miss:.1f} "
-            f"standard deviations (over {_LARGEST_MISS:g} is one)"
+            f"standard deviations (over {_LARGEST_MISS:g} is a collapse too)"
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -207,6 +207,7 @@ IDLE = "IDOMAIN\nINTERNAL\n1 0 16*1"
         ({}, cells("kg", k=K), "'kg', which cannot be converted"),
         ({}, cells(porosity=K), "no place for 'porosity', so its rock would not change"),
         ({"m.ic": block("GRIDDATA", "OPEN/CLOSE gone")}, cells(k=K), "m.ic, line 2: cannot find"),
+        ({"m.ic": block("GRIDDATA", "OPEN/CLOSE m.chd//")}, cells(k=K), "names a folder"),
         ({"m.npf": npf("K NETCDF")}, cells(k=K), "NETCDF"),
         ({"m.nam": block("PACKAGES", "DISU6 m.dis")}, cells(k=K), "DISU6"),
         (simulation(models="GWF6 m.nam other"), cells(k=K), "2 flow models"),
