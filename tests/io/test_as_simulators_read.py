@@ -206,3 +206,10 @@ def test_a_package_has_the_cells_that_modflow_finds(mf6, tmp_path, case):
 def test_what_modflow_would_take_otherwise_than_it_looks_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read_grid(write(tmp_path, {"m.dis": DIS.replace(old, new)}))
+
+
+def test_an_imported_unit_that_is_not_ascii_gives_no_traceback(tmp_path):
+    resfo.write(tmp_path / "k.bin", [("GRIDUNIT", np.array([b"M\xe8TRES  ", b"        "]))])
+    model = write(tmp_path, {"A.DATA": deck("IMPORT\n k.bin /\n")})
+    with pytest.raises(InputError, match="TRES"):
+        read_grid(model)

@@ -204,3 +204,10 @@ def test_utrechts_boreholes(shared):
 def test_a_null_value_that_cannot_be_read_is_not_passed_over(read, line):
     with pytest.raises(InputError, match="gaps would be taken for data"):
         read(LAS.replace("NULL. -9 :", line))
+
+
+def test_a_survey_of_remarks_alone_is_refused(tmp_path):
+    survey = pd.DataFrame({"md": ["top", "end"], "inc": np.nan, "azi": np.nan})
+    table = pd.DataFrame({"x": 0, "y": 0, "z": 0, "md": [10]})
+    with pytest.raises(InputError, match="no row has an inclination"):
+        Wells(table, surveys=Surveys(survey)).points(3)

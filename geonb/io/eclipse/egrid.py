@@ -29,7 +29,12 @@ def binary_arrays(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
                 keyword = entry.read_keyword().strip()
                 if not 0 <= entry.read_length() <= path.stat().st_size:
                     raise ValueError(f"{keyword} is longer than the file")
-                yield keyword, np.atleast_1d(np.asarray(entry.read_array()))
+                values = np.atleast_1d(np.asarray(entry.read_array()))
+                # Programs write words, such as a unit or a local grid's name, in any code page.
+                yield (
+                    keyword,
+                    np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values,
+                )
     except Exception as error:  # resfo passes on those of struct, numpy and the codecs
         raise _damaged(path, error) from None
 

@@ -34,7 +34,11 @@ def read_surveys(holes: Holes, surveys: Surveys, ruler: Ruler) -> ByWell[Survey]
         unit = length_unit(part.unit(md)) or surveys.depth_unit or ""
         azimuth = _degrees(part, column_for(part, "azimuth", surveys.azimuth, "wells.surveys"))
         inclination = _inclination(part, surveys)
-        if (remarks := np.isnan(inclination) & np.isnan(azimuth)).any() and not part.is_numeric(md):
+        if (remarks := np.isnan(inclination) & np.isnan(azimuth)).all():
+            raise InputError(
+                f"{part.file}: no row has an inclination or an azimuth. Check that it is a survey."
+            )
+        if remarks.any() and not part.is_numeric(md):
             part = Part(part.frame[~remarks], part.names)  # such as a contractor's footer
             inclination, azimuth = inclination[~remarks], azimuth[~remarks]
         depths = numeric_column(part.frame, md)
