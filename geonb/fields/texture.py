@@ -2,7 +2,7 @@
 
 Shells of equal variance leave a handful of waves at a thousandth of the range. So the fastest give
 way to noise of the same spectrum: a periodic cube of two thousand waves, looked up at four
-scales and in a random orientation at each. All other waves stay as they were drawn.
+or five scales and in a random orientation at each. All other waves stay as they were drawn.
 """
 
 from dataclasses import dataclass, replace
@@ -49,13 +49,15 @@ def with_texture(
     waves: Waves, structure: Structure, transform: FloatArray, rng: np.random.Generator
 ) -> tuple[Waves, Texture | None]:
     """The waves less their fastest, and what takes over from those. Smooth fields have none."""
-    gone = waves.speeds > _SINGLE
-    gone[-1, : len(waves.directions) // _SPLIT] = True
     smoothness = smoothness_of(structure)
+    # A field that is rougher than an exponential has more waves near the limit, whose errors add.
+    gone = waves.speeds > _SINGLE * np.clip(2 * smoothness, 0.5, 1)
+    gone[-1, : len(waves.directions) // _SPLIT] = True
     if structure.kind == "gaussian" or smoothness > 1 or not (gone.any() and structure.sill):
         return waves, None
     share = (waves.as_planes()[4, gone.ravel()] ** 2).sum() / 2 / structure.sill
-    speeds = speeds_at(structure, np.log(max(1 / share - 1, 1e-9))) * _RATIO ** np.arange(_SCALES)
+    steps = np.arange(_SCALES + (smoothness < 0.5))  # those start slower, and need one more
+    speeds = speeds_at(structure, np.log(max(1 / share - 1, 1e-9))) * _RATIO**steps
     faster = share_faster(structure, speeds)
     variances = -np.diff(faster, append=0) / faster[0] * share * structure.sill
     cube, slowest = _cube(smoothness)

@@ -290,7 +290,7 @@ def test_a_pumping_test_is_matched_reported_and_exported(study_file, tmp_path, m
     for words in (
         "Only the rock",
         "Misfit by step",
-        "Residuals",
+        "What is still missed",
         "Held back",
         "Spread of",
         "Posterior",
