@@ -116,7 +116,7 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
 
 def column_label(frame: pd.DataFrame, name: str) -> str:
     """The frame's own spelling of the column that ``name`` matches."""
-    return str(_find_column(frame, name).name)
+    return str(frame.columns[_position(frame, name)])
 
 
 def find_sentinels(values: FloatArray) -> BoolArray:
@@ -168,8 +168,14 @@ def _fold(name: object) -> str:
 
 
 def _find_column(frame: pd.DataFrame, name: str) -> pd.Series:
+    label = frame.columns[position := _position(frame, name)]
+    quick = isinstance(label, str) and frame.columns.is_unique
+    return frame[label] if quick else frame.iloc[:, position]
+
+
+def _position(frame: pd.DataFrame, name: str) -> int:
     """Match the name exactly, else in any case and spacing, else with or without its unit."""
-    labels = [str(label) for label in frame.columns]
+    labels = [str(label) for label in frame.columns.tolist()]
     units = frame.attrs.get("units", {})
     for wanted, spellings in (
         (name, labels),
@@ -179,7 +185,7 @@ def _find_column(frame: pd.DataFrame, name: str) -> pd.Series:
     ):
         matches = [index for index, spelling in enumerate(spellings) if spelling == wanted]
         if len(matches) == 1:
-            return frame.iloc[:, matches[0]]
+            return matches[0]
         if matches:
             raise InputError(
                 f"{_title(frame)} has {len(matches)} columns that match {name!r}: "

@@ -50,7 +50,7 @@ def key(
 @cache
 def declared(kind: type) -> dict[str, tuple[Field[Any], Any]]:
     """Each key of a class, with its field and its type in the file."""
-    hints = get_type_hints(kind)
+    hints = _hints(kind)
     return {
         each.metadata.get("name") or each.name: (
             each,
@@ -123,9 +123,14 @@ def by_code(table: Mapping[str, Any]) -> dict[int, Any]:
     return {int(name): value for name, value in table.items()}
 
 
+@cache
+def _hints(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind)
+
+
 def check_types(stated: Any) -> None:
     """Refuse, in Python, a wrong object where a key takes a table."""
-    hints = get_type_hints(type(stated))
+    hints = _hints(type(stated))
     for field in dataclasses.fields(stated):
         _check_type(field.name, getattr(stated, field.name), hints[field.name])
 

@@ -128,7 +128,7 @@ def _of_facies(run: Run, rock: Rock, key: str) -> Figure:
         x=label,
         y="Share: cells as lines, wells as dots",
         title=title,
-        ylim=(0, 1),
+        ylim=(-0.03, 1.03),
     )
     colors = facies_colors(run.study.codes)
     return in_colors(figure, {names[code]: colors[code] for code in rock.codes})
