@@ -130,7 +130,8 @@ def _hints(kind: type) -> dict[str, Any]:
 
 def check_types(stated: Any) -> None:
     """Refuse, in Python, a wrong object where a key takes a table."""
-    hints = _hints(type(stated))
+    kind: type = type(stated)
+    hints = _hints(kind)
     for field in dataclasses.fields(stated):
         _check_type(field.name, getattr(stated, field.name), hints[field.name])
 
