@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geonb.arrays import FloatArray
+from geonb.errors import listing
 from geonb.grids.summaries import member
 from geonb.study import Audit, Run
 from geonb_widgets.plots.layout import Table
@@ -27,9 +28,8 @@ def headline(run: Run) -> Table:
     """
     study, grid, samples = run.study, run.grid, run.samples
     facies = [f"facies ({', '.join(facies_names(run).values())})"] * bool(study.facies)
-    *others, last = [*facies, *study.properties]
     text = f"{_counted(study.realizations, 'realization')} of "
-    text += f"{', '.join(others)} and {last}" if others else last
+    text += listing([*facies, *study.properties])
     text += f" in {_counted(int(grid.active.sum()), 'cell')}"
     text += f" and {_counted(len(study.zones), 'zone')}" if study.zones else ""
     if samples is None:
