@@ -1,8 +1,9 @@
 """The oil sands and a cold demo against geonb 0.1, and a lattice against gaussianfft.
 
 The release comes from this repository's history. Each version runs in a process of its own, which
-fits the study and calibrates before any realization is timed. Each is timed at its second making,
-since the first also plans the kriging that all realizations of its variograms share.
+fits the study and calibrates before any realization is timed. Today's realizations have variograms
+of their own, and the first with each also plans the kriging for them. So each is made twice, with
+and without that work.
 """
 
 import io
@@ -24,7 +25,7 @@ import geonb
 RELEASE = "b6f8b9b"
 ROOT = Path(__file__).resolve().parents[1]
 STUDY = ROOT.parent / "shared/studies/oilsands_facies.toml"
-ROUNDS = 3
+ROUNDS = 9
 
 
 def serve() -> None:
@@ -96,14 +97,14 @@ def realizations(folder: Path) -> None:
             if (found := process.stdout.readline().strip()) != str(tree):
                 raise RuntimeError(f"Expected geonb from {tree}, but got {found!r}.")
         numbers = range(1, ROUNDS + 1)
-        for number in numbers:
-            timed(new, "calibrated", number)
+        first = np.mean([timed(new, "calibrated", number) for number in numbers], axis=0)
         times = [[timed(each, "calibrated", n) for each in (old, new)] for n in numbers]
         flow = timed(new, "flow", 1)
     # A mean, as each realization has variograms of its own and so a cost of its own.
     before, now = np.mean(times, axis=0)
     work, peer = "A realization of `oilsands_facies.toml`", "geonb 0.1"
     print_row(work, now[0], peer, before[0], "3×", 3 * now[0] <= before[0])
+    print(f"| The same with its plans | {first[0]:.3g} s | | | {before[0] / first[0]:.3g}× | |")
     verdict = f"{flow[0] / before[0]:.1f} times as long; at most 8"
     print_row('The same with `"flow"`', flow[0], peer, before[0], verdict, flow[0] <= 8 * before[0])
     print(f"Processor time: {before[1]:.1f} s in 0.1, {now[1]:.1f} s now, {flow[1]:.0f} s by flow.")

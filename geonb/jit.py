@@ -100,8 +100,11 @@ def in_slices(work: Callable[[int, int], object], count: int, grain: int = 1) ->
         if count:
             work(0, count)
         return
-    pieces = min(grains, 4 * threads)
-    edges = [min(count, grain * (grains * piece // pieces)) for piece in range(pieces + 1)]
+    # Slices shrink toward the end, so that the threads finish together.
+    edges, left = [0], grains
+    while left:
+        left -= min(max(left // (3 * threads), grains // (24 * threads), 1), left)
+        edges.append(min(count, grain * (grains - left)))
     pool = _pool(threads, os.getpid())
     for future in [pool.submit(work, *ends) for ends in itertools.pairwise(edges)]:
         future.result()

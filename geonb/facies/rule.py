@@ -143,10 +143,11 @@ class TruncationRule:
             In place of the rule's own.
         """
         offsets = self.offsets if offsets is None else offsets
-        pattern = np.zeros(np.broadcast_shapes(y1.shape, y2.shape), np.int64)
+        kind = np.min_scalar_type(len(self.table) - 1).type
+        pattern = np.zeros(np.broadcast_shapes(y1.shape, y2.shape), kind)
         for line, (cos, sin) in enumerate(self.normals):
-            pattern += (y1 * cos + y2 * sin > offsets[..., line]) << line
-        return np.asarray(self.table[pattern])
+            pattern += (y1 * cos + y2 * sin > offsets[..., line]) * kind(1 << line)
+        return np.asarray(self.table.take(pattern))
 
     def __call__(self, y1: ArrayLike, y2: ArrayLike = 0.0) -> IntArray:
         """The facies code at each pair of values.

@@ -102,36 +102,41 @@ def solve_patches(
 
 @fast_kernel
 def _ramp(t: float) -> float:
-    t = min(t, 1.0)
+    t = min(max(t, 0.0), 1.0)
     return t * t * (3 - 2 * t)
 
 
 @fast_kernel
-def _gap(points: FloatArray, i: int, j: int) -> float:
-    x, y, z = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2]
-    return float(x * x + y * y + z * z)
+def _gather(
+    metric: FloatArray, targets: FloatArray, first: int, reduced: FloatArray, box: FloatArray
+) -> int:
+    """Reduce and bound the next targets, as long as they lie within a range of the first."""
+    for count in range(min(_GROUP, len(targets) - first)):
+        x, y, z = targets[first + count, 0], targets[first + count, 1], targets[first + count, 2]
+        square = 0.0
+        for axis in range(3):
+            reduced[axis, count] = product(metric, axis, x, y, z)
+            square += (reduced[axis, count] - reduced[axis, 0]) ** 2
+        if square > 1:
+            return count
+        for axis in range(3):
+            at = reduced[axis, count]
+            box[0, axis] = min(box[0, axis], at) if count else at
+            box[1, axis] = max(box[1, axis], at) if count else at
+    return count + 1
 
 
 @fast_kernel
 def _leaves_near(
-    children: IntArray, reach: FloatArray, reduced: FloatArray, box: FloatArray, stack: IntArray,
-    leaves: IntArray,
-) -> int:  # fmt: skip
-    """Fill ``leaves`` with the nodes whose reach meets the points' bounding box, and count them."""
-    low, high = box[0], box[1]
-    for axis in range(3):
-        low[axis] = high[axis] = reduced[0, axis]
-        for p in range(len(reduced)):
-            low[axis], high[axis] = (
-                min(low[axis], reduced[p, axis]),
-                max(high[axis], reduced[p, axis]),
-            )
+    children: IntArray, reach: FloatArray, box: FloatArray, stack: IntArray, leaves: IntArray
+) -> int:
+    """Fill ``leaves`` with the nodes whose reach meets a box, and count them."""
     stack[0], depth, count = 0, 1, 0
     while depth:
         depth -= 1
         node, meets = stack[depth], True
         for axis in range(3):
-            meets &= (reach[node, 0, axis] < high[axis]) & (low[axis] < reach[node, 1, axis])
+            meets &= (reach[node, 0, axis] < box[1, axis]) & (box[0, axis] < reach[node, 1, axis])
         if meets and children[node, 0] >= 0:
             stack[depth], stack[depth + 1] = children[node, 0], children[node, 1]
             depth += 2
@@ -151,42 +156,41 @@ def blend_patches(
 
     Unless it is empty, ``single`` holds the sites and weights for `single_sum`.
     """
-    size = sites.shape[2]
-    row, box = np.empty(size), np.empty((2, 3))
+    size, group = sites.shape[2], _GROUP * min(len(targets), 1)  # known loops are not vectorised
+    row, box, reduced = np.empty(size), np.empty((2, 3)), np.zeros((3, _GROUP))
     stack, leaves = np.empty(len(children), np.int64), np.empty(len(children), np.int64)
-    searched, count, reduced = 0, 0, np.empty((len(targets), 3))
-    for p in range(len(targets)):
-        for axis in range(3):
-            reduced[p, axis] = product(metric, axis, targets[p, 0], targets[p, 1], targets[p, 2])
-    for p in range(len(targets)):
-        if p == searched:
-            # Neighbours in the list share a search if they lie within a range of each other.
-            searched += 1
-            while searched < min(p + _GROUP, len(targets)) and _gap(reduced, p, searched) < 1:
-                searched += 1
-            count = _leaves_near(children, reach, reduced[p:searched], box, stack, leaves)
-        x, y, z = targets[p, 0], targets[p, 1], targets[p, 2]
-        total, shares = 0.0, 0.0
-        for leaf in range(count):
-            node, inside = leaves[leaf], True
+    share, shares, chosen = np.empty(_GROUP), np.empty(_GROUP), np.empty(_GROUP + 1, np.int64)
+    first = 0
+    while first < len(targets):
+        count = _gather(metric, targets, first, reduced, box)
+        for p in range(count):
+            out[first + p] = shares[p] = 0.0
+        for leaf in range(_leaves_near(children, reach, box, stack, leaves)):
+            node = leaves[leaf]
+            patch, found = children[node, 1], 0
             for axis in range(3):
-                at = reduced[p, axis]
-                inside &= (reach[node, 0, axis] < at) & (at < reach[node, 1, axis])
-            if not inside:
-                continue
-            patch, share = children[node, 1], 1.0
-            for axis in range(3):
-                share *= _ramp((reduced[p, axis] - reach[node, 0, axis]) / ramps[patch, axis])
-                share *= _ramp((reach[node, 1, axis] - reduced[p, axis]) / ramps[patch, axis])
-            if single.size:
-                u, v, w = x - sites[patch, 0, 0], y - sites[patch, 1, 0], z - sites[patch, 2, 0]
-                value = single_sum(packed, single, patch, u, v, w)
-            else:
-                near, value = sites[patch], 0.0
-                covariance_row(packed, near, size, x, y, z, row)
-                for i in range(size):
-                    same = (near[0, i] == x) & (near[1, i] == y) & (near[2, i] == z)
-                    value += weights[patch, i] * (row[i] + nugget * same)
-            total += share * value
-            shares += share
-        out[p] = total / shares
+                low, high, rate = reach[node, 0, axis], reach[node, 1, axis], 1 / ramps[patch, axis]
+                for p in range(group):
+                    at = reduced[axis, p]
+                    ramp = _ramp((at - low) * rate) * _ramp((high - at) * rate)
+                    share[p] = ramp * (share[p] if axis else 1.0)
+            for p in range(count):
+                chosen[found] = p
+                found += share[p] > 0
+            for at in range(found):
+                p = chosen[at]
+                x, y, z = targets[first + p, 0], targets[first + p, 1], targets[first + p, 2]
+                if single.size:
+                    u, v, w = x - sites[patch, 0, 0], y - sites[patch, 1, 0], z - sites[patch, 2, 0]
+                    value = single_sum(packed, single, patch, u, v, w)
+                else:
+                    near, value = sites[patch], 0.0
+                    covariance_row(packed, near, size, x, y, z, row)
+                    for i in range(size):
+                        same = (near[0, i] == x) & (near[1, i] == y) & (near[2, i] == z)
+                        value += weights[patch, i] * (row[i] + nugget * same)
+                out[first + p] += share[p] * value
+                shares[p] += share[p]
+        for p in range(count):
+            out[first + p] /= shares[p]
+        first += count

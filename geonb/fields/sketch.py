@@ -12,18 +12,23 @@ from geonb.fields.lattices import Lattices
 from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import generator, substream
 from geonb.fields.tables import SLOW, Table, lattice_over
-from geonb.fields.texture import Texture, white
+from geonb.fields.texture import Texture
 from geonb.fields.turning_bands import ConditionedField, GaussianField
-from geonb.fields.wave_kernels import padded
+from geonb.fields.wave_kernels import mixed, padded
 from geonb.geostat.covariance import has_closed_forms, pack
 from geonb.jit import fast_kernel
 
-_POINTS_A_NODE, _MOST_NODES = 12, 4_000_000
+_POINTS_A_NODE = (12, 3)  # in a table that is as fine as pays, and in the coarsest that still does
+_MOST_NODES = 4_000_000
 _STEPS = 0.02 * 1.1 ** np.arange(20)  # in ranges, up to 0.12
 _PROBES = 256
 MOST_ERROR = 0.04  # that a shortcut may show at its probes, as an rms in deviations
 _MOST_TURNS = 1e5  # from the middle, at which a float32 phase is still good to a hundredth
 _RUN = 256
+_BYTE, _WORD, _TOP, _BYTES, _PAIRS = np.array(
+    [8, 32, 48, 0x00FF_00FF_00FF_00FF, 0x0001_0001_0001_0001], np.uint64
+)
+_SPREAD = np.sqrt(8 * (256**2 - 1) / 12)  # of the sum of eight bytes
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,8 @@ class Sketch:
     textures: list[Texture]
     middle: FloatArray
     seen: Float32Array  # of those planes, the ones that cells resolve, as sines from the middle
-    noises: list[Texture]
+    coarse: list[Texture]  # the scales that cells resolve
+    noise: tuple[float, int]  # its deviation, and its key
 
     def __call__(self, targets: ArrayLike, nugget: bool = True) -> FloatArray:
         if nugget:
@@ -67,8 +73,8 @@ class Sketch:
         if isinstance(targets, Lattices):
             values, textures = sum_on_lattices(self.planes, targets), self.textures
         else:
-            values, textures = np.zeros(len(places)), self.noises
-            _add_roughly(self.seen, self.middle, in_space(places), values)
+            values, textures = np.zeros(len(places)), self.coarse
+            _add_roughly(self.seen, self.middle, *self.noise, in_space(places), values)
         for texture in textures:
             texture.add_to(values, in_space(places))
         if isinstance(self.smooth, Table):
@@ -93,7 +99,7 @@ def sketch(field: Latent, use: Use) -> Latent:
     planes = drawn.planes[:, drawn.planes[4] > 0]
     table, planes = _tabulated(free, residual, planes, use)
     lost = use.averages_out(planes)
-    seen, variance, noises = planes[:, ~lost], (planes[4, lost] ** 2).sum() / 2, []
+    seen, variance, coarse = planes[:, ~lost], (planes[4, lost] ** 2).sum() / 2, []
     reach = np.abs(use.corners - middle).max(axis=0) @ np.abs(seen[: len(middle)])
     if reach.max(initial=0) > _MOST_TURNS or not (table or lost.mean() > 0.1):
         return field
@@ -101,15 +107,14 @@ def sketch(field: Latent, use: Use) -> Latent:
     for texture in drawn.textures:
         gone = np.array([use.averages_out(each).all() for each in texture.slowest])
         variance += (texture.scales[gone, -1] ** 2).sum()
-        noises += [] if gone.all() else [replace(texture, scales=texture.scales[~gone])]
+        coarse += [] if gone.all() else [replace(texture, scales=texture.scales[~gone])]
         textures.append(texture.coarsest(int((~gone).sum()) + 1))
-    if variance:
-        noises.append(white(variance, use.size, generator(substream(free.seed, "sketch"))))
+    noise = float(np.sqrt(variance)), int(generator(substream(free.seed, "sketch")).integers(2**31))
     seen[3] = (seen[3] + 0.25 + np.einsum("i,in->n", middle, seen[: len(middle)])) % 1
     single = padded(seen).astype(np.float32)
     smooth = table or (residual and _unblended(residual, use))
     return Sketch(
-        field, smooth, padded(planes), textures, in_space(middle[None])[0], single, noises
+        field, smooth, padded(planes), textures, in_space(middle[None])[0], single, coarse, noise
     )
 
 
@@ -134,11 +139,12 @@ def _tabulated(
     model, dim = free.model, len(use.size)
     if residual and not has_closed_forms(pack(model, dim)):
         return None, planes
-    metric, most = model.metric(dim), min(use.points / _POINTS_A_NODE, _MOST_NODES)
-    if lattice_over(use.corners, metric, _STEPS[-1]).size > most:
+    metric = model.metric(dim)
+    wanted, most = np.minimum(use.points / np.array(_POINTS_A_NODE), _MOST_NODES)
+    if (coarsest := lattice_over(use.corners, metric, _STEPS[-1])).size > most:
         return None, planes
     lattices = (lattice_over(use.corners, metric, step) for step in _STEPS)
-    nodes = next(each for each in lattices if each.size <= most)
+    nodes = next((each for each in lattices if each.size <= wanted), coarsest)
     slow = np.abs(np.einsum("ai,in->an", nodes.steps[0], planes[:dim])).max(axis=0) < SLOW
     table = Table.fill(nodes, planes[:, slow], residual)
     if residual:
@@ -153,9 +159,13 @@ def _tabulated(
 
 @fast_kernel
 def _add_roughly(
-    planes: Float32Array, middle: FloatArray, points: FloatArray, out: FloatArray
-) -> None:
-    """Add `padded` sines in float32, with parabolas for arcs: that adds overtones of 4%."""
+    planes: Float32Array, middle: FloatArray, deviation: float, key: int, points: FloatArray,
+    out: FloatArray,
+) -> None:  # fmt: skip
+    """Add `padded` sines in float32, with parabolas for arcs: that adds overtones of 4%.
+
+    Add noise too, which is the sum of the eight bytes of a hash of the place, and so nearly normal.
+    """
     x, y, z = np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32), np.zeros(_RUN, np.float32)
     total, half = np.zeros(_RUN, np.float32), np.float32(0.5)
     for first in range(0, len(points), _RUN):
@@ -173,4 +183,14 @@ def _add_roughly(
                 r, s = r - np.rint(r), s - np.rint(s)
                 total[i] += e * r * (half - abs(r)) + m * s * (half - abs(s))
         for i in range(count):
-            out[first + i] += np.pi**3 / 2 * total[i]
+            state = mixed(
+                mixed(np.uint64(key) ^ _bits(x[i]) ^ (_bits(y[i]) << _WORD)) ^ _bits(z[i])
+            )
+            pairs = (state & _BYTES) + ((state >> _BYTE) & _BYTES)
+            level = np.int64((pairs * _PAIRS) >> _TOP) - 4 * 255
+            out[np.uint64(first + i)] += np.pi**3 / 2 * total[i] + deviation / _SPREAD * level
+
+
+@fast_kernel
+def _bits(value: np.float32) -> np.uint64:
+    return np.uint64(np.float32(value).view(np.uint32))

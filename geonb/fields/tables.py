@@ -17,12 +17,14 @@ from geonb.fields.wave_kernels import padded
 from geonb.geostat.covariance import pack, transforms_of
 from geonb.grids.ragged import offsets_of
 from geonb.jit import fast_kernel, in_slices
+from geonb.lanes import Lanes, lane, load, load_run, multiply_add
 
 SLOW = 0.25  # turns a step; a spline misses such a wave by 2% of its amplitude
 _MARGIN = 3  # steps
 _TIP = 1.5  # a tip's radius, in steps
 _RUN, _NEAR = 32, 12  # points share a search for data if they are few, and so many steps apart
 _SLOPES = {"spherical": 1.5, "exponential": 3.0}  # of the correlation, at the origin
+_CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power
 _ZERO, _ONE, _P0, _P1, _P2 = np.array([0, 1, 3 / 8, 6 / 8, -1 / 8], np.float32)
 
 
@@ -159,31 +161,39 @@ def _add_tips(
 
 
 @fast_kernel
-def _weights(t: float) -> tuple[float, float, float, float]:
-    """The cubic B-splines of the four nodes around a point, ``t`` of a step past the second."""
-    s = 1 - t
-    return s * s * s / 6, 2 / 3 + t * t * (t / 2 - 1), 2 / 3 + s * s * (s / 2 - 1), t * t * t / 6
-
-
-@fast_kernel
 def _interpolate(splines: Float32Array, steps: FloatArray, out: FloatArray) -> None:
-    flat, one = splines.shape[0] == 1, np.uint64(1)
+    """The four nodes along the last axis take a lane each."""
+    layers, rows, columns = splines.shape
     for p in range(len(steps)):
-        x, y, z = 1.0 if flat else steps[p, 0], steps[p, 1], steps[p, 2]
-        inside = (flat or 1 <= x < splines.shape[0] - 2) and 1 <= y < splines.shape[1] - 2
-        if not (inside and 1 <= z < splines.shape[2] - 2):
+        x, y, z = 1.0 if layers == 1 else steps[p, 0], steps[p, 1], steps[p, 2]
+        if not (
+            (layers == 1 or 1 <= x < layers - 2) and 1 <= y < rows - 2 and 1 <= z < columns - 2
+        ):
             out[p] = np.nan
             continue
         i, j, k = np.int64(x), np.int64(y), np.int64(z)
-        across = (1.0, 0.0, 0.0, 0.0) if flat else _weights(x - i)
-        along, up, first = _weights(y - j), _weights(z - k), np.uint64(k - 1)
-        e = f = g = h = np.float32(0)
-        for a in range(1 if flat else 4):
-            for b in range(4):
-                m, n = np.uint64(i + a - 1), np.uint64(j + b - 1)
-                weight = np.float32(across[a] * along[b])
-                e += weight * splines[m, n, first]
-                f += weight * splines[m, n, first + one]
-                g += weight * splines[m, n, first + one + one]
-                h += weight * splines[m, n, first + one + one + one]
-        out[p] = e * up[0] + f * up[1] + g * up[2] + h * up[3]
+        at, along = ((i - 1) * rows + j - 1) * columns + k - 1, _weights(y - j)
+        total = _along(splines, at, columns, along)
+        if layers > 1:
+            across = _weights(x - i)
+            total = total * lane(across, 0)
+            for a in range(1, 4):
+                row = _along(splines, at + a * rows * columns, columns, along)
+                total = multiply_add(row, lane(across, a), total)
+        total = total * _weights(z - k)
+        out[p] = lane(total, 0) + lane(total, 1) + lane(total, 2) + lane(total, 3)
+
+
+@fast_kernel
+def _weights(t: float) -> Lanes:
+    """The cubic B-splines of the four nodes around a point, ``t`` of a step past the second."""
+    high = multiply_add(load(_CUBICS, 3), t, load(_CUBICS, 2))
+    return multiply_add(multiply_add(high, t, load(_CUBICS, 1)), t, load(_CUBICS, 0))
+
+
+@fast_kernel
+def _along(splines: Float32Array, at: int, step: int, weights: Lanes) -> Lanes:
+    total = load_run(splines, at) * lane(weights, 0)
+    for b in range(1, 4):
+        total = multiply_add(load_run(splines, at + b * step), lane(weights, b), total)
+    return total

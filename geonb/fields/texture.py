@@ -67,12 +67,6 @@ def with_texture(
     return kept, Texture(cube, _scales(speeds * _SIDE / slowest, variances, transform, rng))
 
 
-def white(variance: float, size: FloatArray, rng: np.random.Generator) -> Texture:
-    """Noise that is independent between points a hundredth of a box of this ``size`` apart."""
-    transform = np.diag(np.pad(1 / size, (0, 3 - len(size))))
-    return Texture(_cube(0.5)[0], _scales(np.array([1e3]), np.array([variance]), transform, rng))
-
-
 def _scales(
     factors: FloatArray, variances: FloatArray, transform: FloatArray, rng: np.random.Generator
 ) -> FloatArray:

@@ -129,7 +129,7 @@ def product(matrix: FloatArray, row: int, x: float, y: float, z: float) -> float
 
 
 @kernel
-def _mix(state: np.uint64) -> np.uint64:
+def mixed(state: np.uint64) -> np.uint64:
     """The SplitMix64 finaliser."""
     state += np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -143,7 +143,7 @@ def add_white_noise(key: int, deviation: float, points: FloatArray, out: FloatAr
     for p in range(len(points)):
         state = np.uint64(key)
         for axis in range(3):
-            state = _mix(state ^ np.float64(points[p, axis] + 0.0).view(np.uint64))
+            state = mixed(state ^ np.float64(points[p, axis] + 0.0).view(np.uint64))
         radius = ((state >> np.uint64(11)) + 0.5) / 2.0**53
-        turn = (_mix(state) >> np.uint64(11)) / 2.0**53
+        turn = (mixed(state) >> np.uint64(11)) / 2.0**53
         out[p] += deviation * math.sqrt(-2 * math.log(radius)) * math.cos(2 * math.pi * turn)

@@ -9,12 +9,12 @@ import numpy as np
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.errors import InputError
 from geonb.jit import kernel
+from geonb.lanes import WIDTH
 from geonb.study.averages import Averaged, Chunk
 from geonb.study.cell_boxes import Boxes, Boxing, with_coarser_texture
 from geonb.study.model import Rock
 from geonb.study.realization import Field
 from geonb.study.stated.study import Study
-from geonb.upscaling.solver.lanes import WIDTH
 from geonb.upscaling.solver.unequal import confined
 
 _TOLERANCE = 0.1  # a bound on the error of a solve, which is far below what the voxels miss

@@ -67,7 +67,8 @@ class Shortcuts:
 
     def __call__(self, field: Field) -> Field:
         sizes = self._group_sizes(field)
-        uses = [self.use] * (len(field.facies.fields) if field.facies else 0)
+        own = field.facies.fields if field.facies else ()
+        uses = [self.use] * len(own)
         for scores, share, most in zip(field.scores, self.shares, sizes, strict=True):
             points = int(self.use.points * share / max(1, _FILL * most))
             use = replace(self.use, points=points, kept=_KEPT_IN_GROUPS if field.facies else _KEPT)
@@ -77,7 +78,9 @@ class Shortcuts:
         def work(start: int, stop: int) -> None:
             latents[start:stop] = map(sketch, latents[start:stop], uses[start:stop])
 
-        in_slices(work, len(latents))
+        # A facies' field sees all points, and its large table spreads over the threads itself.
+        work(0, len(own))
+        in_slices(lambda start, stop: work(len(own) + start, len(own) + stop), len(uses) - len(own))
         quick = field.with_latents(latents)
         if sizes.max() == 1:
             return quick

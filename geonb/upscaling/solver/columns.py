@@ -12,8 +12,8 @@ import numpy as np
 
 from geonb.arrays import BoolArray, FloatArray
 from geonb.jit import kernel
+from geonb.lanes import load, multiply_add, store, zeros
 from geonb.upscaling.solver.faces import Faces
-from geonb.upscaling.solver.lanes import load, multiply_add, store, zeros
 
 _TALLEST = 3.0  # a column's height over its width, beyond which one pressure no longer describes it
 _WIDEST = 8  # the band of C over the voxels in a column, beyond which C costs more than it saves

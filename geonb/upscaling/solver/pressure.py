@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geonb import lanes
 from geonb.arrays import FloatArray, along_axes, as_floats
 from geonb.errors import InputError, check_choice
 from geonb.jit import in_slices, kernel
 from geonb.limits import check_limit
-from geonb.upscaling.solver import columns, lanes, sweeps
+from geonb.upscaling.solver import columns, sweeps
 from geonb.upscaling.solver.faces import Faces, experiment_faces, inner_faces
 from geonb.upscaling.solver.sweeps import FACE_MEANS
 

@@ -14,9 +14,7 @@ import numpy as np
 
 from geonb.arrays import FloatArray
 from geonb.jit import kernel
-from geonb.upscaling.solver.columns import Columns, lift, restrict
-from geonb.upscaling.solver.faces import Faces
-from geonb.upscaling.solver.lanes import (
+from geonb.lanes import (
     any_lane,
     at_most,
     load,
@@ -26,6 +24,8 @@ from geonb.upscaling.solver.lanes import (
     where,
     zeros,
 )
+from geonb.upscaling.solver.columns import Columns, lift, restrict
+from geonb.upscaling.solver.faces import Faces
 
 FACE_MEANS = ("harmonic", "geometric", "arithmetic")
 _CHECK_EVERY = 4

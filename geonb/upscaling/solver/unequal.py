@@ -9,11 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from geonb import lanes
 from geonb.arrays import BoolArray, FloatArray, IntArray
 from geonb.jit import kernel
-from geonb.upscaling.solver import columns, lanes, sweeps
+from geonb.lanes import WIDTH, at_most, load, sqrt, store, where
+from geonb.upscaling.solver import columns, sweeps
 from geonb.upscaling.solver.faces import Faces, experiment_faces, inner_faces
-from geonb.upscaling.solver.lanes import WIDTH, at_most, load, sqrt, store, where
 from geonb.upscaling.solver.pressure import COLUMN_SLACK, ITERATIONS
 
 # Fitted to lattices 3 to 6 times finer, in lognormal rock and in sand with shale.

@@ -21,6 +21,7 @@ from geonb.arrays import FloatArray
 
 # Eight lanes are a little faster on small blocks, but push large ones out of the cache.
 WIDTH = 4
+Lanes = Any  # such a vector, which exists only in compiled code
 Operation = Callable[..., Any]
 _intrinsic = cast(Callable[[Operation], Operation], intrinsic)
 
@@ -68,6 +69,28 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, row, value), emit
+
+
+@_intrinsic
+def load_run(typing: Any, array: Any, start: Any) -> Any:
+    """`WIDTH` neighbours in a C-ordered array of float32, from a flat index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.gep(
+            context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]]
+        )
+        run = builder.bitcast(first, ir.VectorType(ir.FloatType(), WIDTH).as_pointer())
+        return builder.fpext(builder.load(run, align=4), signature.return_type.vector)
+
+    return _Lanes(WIDTH)(array, types.intp), emit
+
+
+@_intrinsic
+def lane(typing: Any, value: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return types.float64(value, number), emit
 
 
 @_intrinsic
