@@ -72,7 +72,7 @@ def against_release() -> None:
     with tempfile.TemporaryDirectory() as name:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder := Path(name).resolve(), filter="data")
-        before, now = cold_demo(folder), cold_demo(ROOT)
+        before, now = np.min([(cold_demo(folder), cold_demo(ROOT)) for _ in range(3)], axis=0)
         print_row("A cold `geonb demo`", now, "geonb 0.1", before, "2×", 2 * now <= before)
         realizations(folder)
 

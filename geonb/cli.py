@@ -1,5 +1,7 @@
 """The ``geonb`` command. Each command imports what it needs, so that ``--help`` is quick."""
 
+import atexit
+import gc
 import itertools
 import os
 import subprocess
@@ -65,13 +67,13 @@ def demo(
 ) -> None:
     """Write a small synthetic study, run it, and write its report."""
     from geonb.reports.kernel import kernel_ahead
-    from geonb.study import write_demo
-    from geonb.study.ahead import compiling_ahead
 
     if output is None:
         names = itertools.chain(["geonb-demo"], (f"geonb-demo-{n}" for n in itertools.count(2)))
         output = next(path for path in map(Path, names) if overwrite or not path.exists())
-    with compiling_ahead(), nullcontext() if no_report else kernel_ahead():
+    with nullcontext() if no_report else kernel_ahead():
+        from geonb.study import write_demo
+
         study = write_demo(output, overwrite)
         print(f"Study: {study.absolute()}", flush=True)
         run(study, output, no_report, None, overwrite)
@@ -275,6 +277,11 @@ def main() -> None:
         if issubclass(category, GeonbWarning)
         else full(message, category, filename, lineno, line)
     )
+    # Looking for garbage among so many imports and kernels takes seconds, most of them at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    # Where it is installed, jsonschema takes a second to build a grammar that no notebook needs.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]  # None bars an import
     try:
         app()
     except (InputError, OSError) as error:

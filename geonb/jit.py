@@ -5,8 +5,6 @@ threading layers this is safe inside widgets' threads, Dask workers and forked p
 compiles in a fraction of the time.
 """
 
-import contextlib
-import gc
 import itertools
 import os
 from collections.abc import Callable
@@ -17,6 +15,8 @@ from typing import TypeVar, cast
 
 import numba
 
+from geonb.compiler import compiled
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Everything in fastmath but the assumption that NaN and infinity never occur.
@@ -26,55 +26,12 @@ _THREAD_NAME = "geonb-kernel"
 
 def kernel(function: Function) -> Function:
     """Compile with IEEE arithmetic, cached on disk."""
-    return _compiled(function, False)
+    return cast(Function, compiled(function, False))
 
 
 def fast_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered and fused, so that their loops vectorise."""
-    return _compiled(function, _VECTOR_MATH)
-
-
-def _separate_helpers() -> dict[str, type]:
-    """The option that gives each kind of kernel its own copy of numba's helpers, as for ``x**2``.
-
-    Numba compiles each once a process, with the arithmetic of whichever function needs it first. A
-    kernel's last digits would then depend on what had run before, and differ between processes.
-    There is no public way, so that is what happens under a numba that lacks these private names.
-    """
-    try:
-        from numba.core.compiler import Compiler
-    except ImportError:
-        return {}
-    helpers: dict[bool, dict[object, object]] = {False: {}, True: {}}
-
-    class SeparateHelpers(Compiler):  # type: ignore[misc]  # numba has no types
-        def __init__(self, *arguments: object, **keywords: object) -> None:
-            super().__init__(*arguments, **keywords)
-            with contextlib.suppress(AttributeError):
-                context = self.state.targetctx
-                context.cached_internal_func = helpers[bool(context.fastmath)]
-
-        def compile_extra(self, function: object) -> object:
-            # Compiling makes so many objects that looking for garbage takes a sixth of its time.
-            collecting = gc.isenabled()
-            gc.disable()
-            try:
-                return super().compile_extra(function)
-            finally:
-                if collecting:
-                    gc.enable()
-
-    return {"pipeline_class": SeparateHelpers}
-
-
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **_separate_helpers()}
-
-
-def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    # With neither the package nor the user's cache folder writable, each process compiles anew.
-    with contextlib.suppress(RuntimeError):
-        return cast(Function, numba.njit(cache=True, fastmath=fastmath, **_OPTIONS)(function))
-    return cast(Function, numba.njit(fastmath=fastmath, **_OPTIONS)(function))
+    return cast(Function, compiled(function, _VECTOR_MATH))
 
 
 def thread_count() -> int:

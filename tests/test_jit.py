@@ -1,5 +1,8 @@
+import os
 import subprocess
 import sys
+
+from geonb.compiler import TRIED
 
 SCRIPT = """
 import sys
@@ -25,24 +28,55 @@ def test_a_kernels_digits_do_not_depend_on_which_was_compiled_first():
 
 
 LATER_NUMBA = """
-import importlib
-from numba.core import compiler
+import numba
+from numba.core import codegen, compiler, registry
 
-# Numba itself needs the class today, so it is gone only while geonb looks for it.
-real = vars(compiler).pop("Compiler")
-from geonb import jit
-compiler.Compiler = real
-assert "pipeline_class" not in jit._OPTIONS
-compiled = jit.fast_kernel(lambda x: x**2 - 1)
-assert compiled(3.0) == 8 and compiled.signatures
-
-compiler.Compiler = type("Stateless", (), {})
-importlib.reload(jit)._OPTIONS["pipeline_class"]()
+# Numba itself needs the classes today, so they are gone only while geonb looks for them.
+names = (compiler, "Compiler"), (codegen, "JITCodeLibrary"), (registry, "CPUDispatcher")
+real = [vars(module).pop(name) for module, name in names]
+numba.version_info = numba.version_info._replace(short=(9, 0))
+from geonb.jit import fast_kernel
+square = fast_kernel(lambda x: x**2)
+less = fast_kernel(lambda x: square(x) - 1)
+for (module, name), each in zip(names, real):
+    setattr(module, name, each)
+assert less(3.0) == 8 and square.signatures
 """
 
 
 def test_kernels_compile_under_a_numba_that_lacks_the_private_names():
     subprocess.run([sys.executable, "-c", LATER_NUMBA], check=True)
+
+
+NESTED = """
+import numpy as np
+from geonb.jit import kernel
+
+@kernel
+def part(values, count):
+    if count > len(values):
+        raise ValueError("too many")
+    return np.zeros(1)[0] + values[:count].sum()
+
+@kernel
+def whole(values, count):
+    return part(values, 1) + part(values, 2) + part(values, count)
+
+assert whole(np.arange(4.0), 4) == 0 + 1 + 6
+try:
+    whole(np.arange(4.0), 5)
+except ValueError as error:
+    print(error)
+print(len(part.signatures), sum(whole.stats.cache_hits.values()), part(np.arange(4.0), 3))
+"""
+
+
+def test_a_kernel_within_another_compiles_once_and_works_from_the_cache_and_alone(tmp_path):
+    (script := tmp_path / "nested.py").write_text(NESTED)
+    first, second = (subprocess.check_output([sys.executable, script], text=True) for _ in "12")
+    assert first.split("\n")[0] == second.split("\n")[0] == "too many"
+    assert (first.split()[-2:], second.split()[-2:]) == (["0", "3.0"], ["1", "3.0"])
+    assert first.split()[-3] == "0" or not TRIED
 
 
 AHEAD = """
@@ -64,4 +98,5 @@ assert not twice, twice
 
 
 def test_what_is_compiled_ahead_has_the_types_that_the_demo_needs():
-    subprocess.run([sys.executable, "-c", AHEAD], check=True)
+    two = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", AHEAD], check=True, env=two)

@@ -16,8 +16,11 @@ from jupyter_core.utils import run_sync
 from geonb.reports.claims import NotebookFailed
 
 # Plots are many small objects, and Python's default looks for garbage among them too often.
-_SETUP = "__import__('gc').set_threshold(20_000)"
-_IMPORTS = "geonb.study.run", "geonb_widgets.plots.study_summary", "geonb_widgets.viewer"
+_SETUP = "__import__('gc').set_threshold(50_000)"
+_AHEAD = (
+    "__import__('geonb.study.ahead').study.ahead.use_later_kernels(); "
+    "__import__('geonb_widgets.plots.study_summary'); __import__('geonb_widgets.viewer')"
+)
 _waiting: list[AsyncKernelManager] = []
 
 
@@ -36,9 +39,9 @@ class _OwnKernel(AsyncKernelManager):
 
 @contextmanager
 def kernel_ahead() -> Iterator[None]:
-    """Start the next notebook's kernel now, so that its imports overlap with other work."""
-    manager, imports = _OwnKernel(), "; ".join(f"__import__({name!r})" for name in _IMPORTS)
-    options = [f"--IPKernelApp.code_to_run={imports}", "--HistoryManager.hist_file=:memory:"]
+    """Start the next notebook's kernel now, to compile and import beside a run."""
+    manager = _OwnKernel()
+    options = [f"--IPKernelApp.code_to_run={_AHEAD}", "--HistoryManager.hist_file=:memory:"]
     run_sync(manager.start_kernel)(extra_arguments=options)
     _waiting.append(manager)
     try:

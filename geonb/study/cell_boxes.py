@@ -130,7 +130,7 @@ class Boxing:
         axes = np.repeat(fabric.axes[None], len(which), axis=0)
         edges = self._sizes[which][:, :, None] * axes
         points = _offsets(frame, cells, centres, _PROBES)
-        if (odd := np.flatnonzero(~_alike(_within(points, edges), fabric.dip != 0))).size:
+        if (odd := np.flatnonzero(~fill_their_boxes(_within(points, edges), fabric.dip != 0))).size:
             middles = points[odd].mean(axis=1)
             centres[odd] += middles
             volumes = self._sizes[which[odd]].prod(axis=1)
@@ -168,7 +168,7 @@ def _within(offsets: FloatArray, edges: FloatArray) -> FloatArray:
 
 
 @kernel
-def _alike(local: FloatArray, dipping: bool) -> BoolArray:
+def fill_their_boxes(local: FloatArray, dipping: bool) -> BoolArray:
     """Whether each cell's points lie in its box, about its centre, and spread as they would."""
     count, probes, dim = local.shape
     alike, mean, moments = np.empty(count, np.bool_), np.empty(dim), np.empty((dim, dim))

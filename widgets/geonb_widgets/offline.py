@@ -17,6 +17,8 @@ import panel as pn
 from bokeh.core.json_encoder import serialize_json
 from bokeh.models import ImportedStyleSheet
 
+from geonb_widgets.defaults import remember_defaults
+
 _TAG = "geonb-self-contained"
 
 
@@ -36,6 +38,7 @@ def in_report() -> bool:
 @cache
 def set_up() -> None:
     """Send the libraries to the page, in the output of the cell that imports the widgets."""
+    remember_defaults()
     # A page has few WebGL contexts to give, and a machine without a GPU emulates them slowly.
     hv.renderer("bokeh").webgl = False
     hv.Store.set_current_backend("bokeh")
