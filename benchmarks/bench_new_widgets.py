@@ -5,6 +5,8 @@
 RUN is the folder of a run of ../shared/studies/reek.toml; without one, five realizations are made.
 In JupyterLab and Chromium, the time runs from an input to the page's last change or repaint. For
 the builder it runs at least until its check of all samples has ended, which may change nothing.
+The builder is made to forget what it found before the last input, or every second one would be
+free. Only a grid that was read from a file is kept, as the menu cannot choose a new file.
 """
 
 import statistics
@@ -19,7 +21,7 @@ from tests.browser.driver import CHROMIUM
 from tests.browser.scenes import demo_lab
 
 STUDY = Path(__file__).resolve().parents[2] / "shared" / "studies" / "reek.toml"
-ROUNDS, AIM = 4, 200
+ROUNDS, AIM, FILE = 4, 200, "Read from a file"
 PREPARE = """
 import time
 from dataclasses import replace
@@ -53,7 +55,7 @@ def control(area, label):
 def choosing(*entries):
     def prepare(lab, area, label):
         menu = area.get_by_label(label).filter(visible=True).and_(area.locator("select")).last
-        return lambda turn: menu.select_option(label=entries[turn % 2])
+        return lambda turn: menu.select_option(label=entries[turn % len(entries)])
 
     return prepare
 
@@ -90,7 +92,7 @@ WIDGETS = {
         "Unit": typing("D", "mD"),
         "Average in a cell": choosing("Geometric", "Flow in every cell"),
         "Raise values to": typing("1", ""),
-        "The grid is": choosing("Polygons around the wells", "Read from a file"),
+        "The grid is": choosing("Polygons around the wells", FILE, "Triangles around the wells", FILE),
         "Realizations": typing("7", "8"),
         "Seed": typing("2", "1"),
         "Values carry along": choosing("Level planes", "The layers"),
@@ -113,8 +115,8 @@ WIDGETS = {
 }
 
 
-def latency(lab, act):
-    """The median in milliseconds. The page and the kernel read the same clock."""
+def latency(lab, act, forget):
+    """Each input's, in milliseconds. The page and the kernel read the same clock."""
 
     def answer():
         lab.page.wait_for_function(QUIET, polling=50)
@@ -125,25 +127,30 @@ def latency(lab, act):
 
     times = []
     for turn in range(ROUNDS):
+        if forget:
+            lab.run("for each in w._checker._last.values(): del each[1:]")
         act(turn)
         times.append(lab.until(answer, "an answer"))
-    return statistics.median(times)
+    return times
 
 
 def measure(lab):
     lab.page.set_viewport_size({"width": 1060, "height": 1900})
     lab.page.evaluate(CLOCKS)
     lab.page.evaluate(PATCHES)
-    print("| Widget | Control | Median | Aim |\n|---|---|---|---|")
+    print("| Widget | Control | Median | Slowest | Aim |\n|---|---|---|---|---|")
     for code, controls in WIDGETS.items():
         area, name = lab.show(f"w = {code}\nw"), code.split("(")[0]
         if name == "StudyBuilder":
             lab.run("w._canvas.param.watch(lambda _: checked.append(time.time()), 'object')")
         lab.page.wait_for_timeout(1000)  # the layout may still shift
         for label, prepare in controls.items():
-            taken = latency(lab, prepare(lab, area, label))
+            forget = name == "StudyBuilder" and label != "The grid is"
+            times = latency(lab, prepare(lab, area, label), forget)
+            taken = statistics.median(times)
             verdict = "holds" if taken <= AIM else "MISSED"
-            print(f"| `{name}` | {label} | {taken:.0f} ms | {AIM} ms {verdict} |", flush=True)
+            figures = f"{taken:.0f} ms | {max(times):.0f} ms | {AIM} ms {verdict}"
+            print(f"| `{name}` | {label} | {figures} |", flush=True)
     lab.check()
 
 

@@ -157,7 +157,8 @@ class CornerPoint:
 
     def boxes(self, azimuth: float, dip: float, stratigraphic: bool) -> FloatArray:
         axes, areas = principal_axes(azimuth, dim=2), np.where(self._solid, abs(self._areas), 0.0)
-        extents = [np.ptp(self.outlines(cells) @ axes.T, axis=1) for cells in self._chunks()]
+        turned = ((self.outlines(cells) @ axes.T).swapaxes(0, 1).copy() for cells in self._chunks())
+        extents = [np.ptp(corners, axis=0) for corners in turned]
         if stratigraphic:
             thickness = np.diff(self.levels)[self.layer]
         else:

@@ -2,12 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from geonb.arrays import BoolArray, FloatArray
 from geonb.errors import InputError, warn
 from geonb.grids import Grid
-from geonb.study.zones import Zoning
+from geonb.study.zones import Frame, Zoning
 
 _SLACK = 0.025  # of the grid's thickness, for picks that miss its top or base a little
 _DIP = 0.05  # more slack for each unit of distance from the grid, where its layers are not known
@@ -26,7 +25,7 @@ def sample_zones(
     cells = grid.locate(points)
     outside = (cells < 0) | ~grid.active[cells]
     distance = np.zeros(total)
-    distance[outside] = _distance_in_plan(grid, points[outside])
+    distance[outside] = _distance_in_plan(zoning.whole, points[outside])
     found, kept = zoning.codes_at(points), np.full(total, True)
 
     def leave_out(flags: BoolArray, reason: str, suspect: str) -> None:
@@ -84,13 +83,13 @@ def _counted(flags: BoolArray, wells: NDArray[np.str_], among: BoolArray | None 
     return f"{flags.sum():,} of {len(flags) if among is None else among.sum():,} samples{listed}"
 
 
-def _distance_in_plan(grid: Grid, points: FloatArray) -> FloatArray:
+def _distance_in_plan(whole: Frame, points: FloatArray) -> FloatArray:
     """From the nearest active cell, give or take its width."""
     if not len(points):
         return np.empty(0)
-    distance, nearest = KDTree(grid.centers[grid.active, :2]).query(points[:, :2])
-    radius = np.hypot(*grid.equivalent_boxes()[grid.active][nearest, :2].T) / 2
-    return np.asarray(np.maximum(distance - radius, 0))
+    tree, radii = whole.footprints
+    distance, nearest = tree.query(points[:, :2])
+    return np.asarray(np.maximum(distance - radii[nearest], 0))
 
 
 def _above_or_below(grid: Grid, points: FloatArray, distance: FloatArray) -> BoolArray:

@@ -251,12 +251,11 @@ def _check_codes(cite: Cite, samples: pd.DataFrame, facies: Facies) -> None:
 
 
 def _check_possible(cite: Cite, samples: pd.DataFrame, name: str, each: Property) -> None:
-    samples = samples[[name, "facies"] if "facies" in samples else [name]]
-    parts = samples.groupby("facies") if "facies" in samples else [(None, samples)]
-    for code, part in parts:
-        distribution, own = each.within(code).distribution, part[name].to_numpy()
-        if not isinstance(distribution, Distribution):
+    for code in np.unique(samples["facies"]) if "facies" in samples else [None]:
+        if not isinstance(distribution := each.within(code).distribution, Distribution):
             continue
+        part = samples[name] if code is None else samples[name][samples["facies"] == code]
+        own = part.to_numpy()
         if (row := _first(outside := impossible(distribution, own))) is not None:
             percent = np.nanmax(own) > 1 and not impossible(distribution, own / 100).any()
             remedy = "Widen or drop the distribution, or list the value under `missing`."

@@ -113,6 +113,13 @@ class Frame:
             return sizes, np.ones(len(sizes))
         return sizes, sizes[:, 2] / self.flat_boxes(azimuth, dip)[:, 2]
 
+    @cached_property
+    def footprints(self) -> tuple[KDTree, FloatArray]:
+        """The cells' centres in plan, and half their diagonals."""
+        sides = self.grid.equivalent_boxes()[self.cells, :2]
+        tree = KDTree(self.grid.centers[self.cells, :2], balanced_tree=False)
+        return tree, np.hypot(*sides.T) / 2
+
     def nearest_cells(self, points: FloatArray) -> IntArray:
         """The zone's cell that holds each point, or else one near it in plan and layering."""
         grid = self.grid

@@ -123,7 +123,8 @@ def find_sentinels(values: FloatArray) -> BoolArray:
     """Which values look like a code for missing."""
     suspect: BoolArray = np.abs(values) >= _HUGE
     low = np.flatnonzero(values <= -99)
-    low = low[~suspect[low]]
+    if not (low := low[~suspect[low]]).size:
+        return suspect
     # In single precision, so that a code which passed through it is still known.
     suspect[low] = np.isin(values[low].astype(np.float32), np.array(_SENTINELS, dtype=np.float32))
     if ((values == -99) | suspect | ~(values < 0)).all():

@@ -45,14 +45,19 @@ class Part:
         return True
 
     def is_numeric(self, name: str) -> bool:
-        at = list(map(str, self.frame.columns)).index(column_label(self.frame, name))
-        return self.frame.iloc[:, at].dtype.kind in "fiu"
+        return self._kinds[column_label(self.frame, name)] in "fiu"
+
+    @cached_property
+    def _kinds(self) -> dict[str, str]:
+        return {str(label): each.kind for label, each in self.frame.dtypes.items()}
+
+    @cached_property
+    def _by_bare_name(self) -> dict[str, str]:
+        return {squeezed(_UNIT.sub("", str(each))): str(each) for each in self.frame.columns[::-1]}
 
     def usual(self, names: str) -> str | None:
         """The first column that goes by one of these ``names``, whatever its case and unit."""
-        labels = {
-            squeezed(_UNIT.sub("", str(each))): str(each) for each in self.frame.columns[::-1]
-        }
+        labels = self._by_bare_name
         return next((labels[name] for name in names.split() if name in labels), None)
 
     def unit(self, name: str) -> str:

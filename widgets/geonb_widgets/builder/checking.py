@@ -77,10 +77,10 @@ class _Zoning(Zoning):
 
 
 class Checker:
-    """Keeps the last grid, places and samples, and makes again only what an edit bears on."""
+    """Makes again only what an edit bears on, and nothing when an edit is taken back."""
 
     def __init__(self) -> None:
-        self._last: dict[str, tuple[object, Any, list[str]]] = {}
+        self._last: dict[str, list[tuple[object, Any, list[str]]]] = {}
 
     def __call__(self, table: Table, folder: Path, sources: Sequence[Source]) -> Findings:
         found = Findings()
@@ -115,9 +115,11 @@ class Checker:
                     raise InputError("The study has no grid yet. Choose a grid file, or add wells.")
                 study = from_table(table, folder, grid, wells=wells or None, maps=maps)
                 given = [grid, stamps, {key: table[key] for key in table.keys() - _OF_THE_RUN}]
-                shapes = [grid, folder, *map(table.get, ("zones", "maps", "vertical"))]
+                shapes = [grid, folder, *map(table.get, ("zones", "maps"))]
                 shapes += [_changed_at(each.file) for each in maps.values()]
-                zoning = self._kept("zones", shapes, lambda: _zoning(study))
+                codes: list[FloatArray] = self._kept("codes", shapes, list)
+                shapes = [*shapes, table.get("vertical")]
+                zoning = self._kept("zones", shapes, lambda: _zoning(study, codes))
                 count = partial(_count, study, zoning)
                 found.used, found.facies = self._kept("samples", [*given, zoning], count)
                 found.study = study
@@ -126,12 +128,14 @@ class Checker:
 
     def _kept(self, name: str, given: object, work: Callable[[], Result]) -> Result:
         """The result of ``work`` and its warnings, which depend only on what is ``given``."""
-        if name not in self._last or self._last[name][0] != given:
+        earlier = self._last.get(name, [])
+        if not (entry := next((each for each in earlier if each[0] == given), None)):
             with keeping_warnings() as notes:
-                self._last[name] = given, work(), notes
-        for note in self._last[name][2]:
+                entry = given, work(), notes
+        self._last[name] = [entry, *(each for each in earlier if each is not entry)][:2]
+        for note in entry[2]:
             warn(note)
-        return cast(Result, self._last[name][1])
+        return cast(Result, entry[1])
 
 
 @contextmanager
@@ -179,9 +183,9 @@ def _changed_at(file: Path | None) -> object:
     return file and file.exists() and file.stat().st_mtime_ns
 
 
-def _zoning(study: Study) -> Zoning:
+def _zoning(study: Study, last: list[FloatArray]) -> Zoning:
     zoning = Zoning.of(study)
-    return _Zoning(zoning.frames, zoning.whole, zoning.between)
+    return _Zoning(zoning.frames, zoning.whole, zoning.between, last)
 
 
 def _count(study: Study, zoning: Zoning) -> tuple[int, dict[str, int]]:
