@@ -9,6 +9,7 @@ The builder is made to forget what it found before the last input, or every seco
 free. Only a grid that was read from a file is kept, as the menu cannot choose a new file.
 """
 
+import re
 import statistics
 import sys
 import time
@@ -31,6 +32,12 @@ if not (folder := {folder!r}):
     geonb.simulate(replace(geonb.Study.load({study!r}), realizations=5), folder := "reek.zarr")
 run = geonb.open_run(folder)
 checked = [0]
+
+# Its wells in a grid that is made around them, which has other layers than the zones name.
+with open(without_zones := "around.toml", "w") as file:
+    print("[grid.voronoi]\\ncell_size = 200\\nwell_cell_size = 100\\nlayers = 10", file=file)
+    print(f"[wells]\\nfile = '{{geonb.Study.load({study!r}).wells.table}}'", file=file)
+    print("[facies]\\ncolumn = 'Facies'\\n[properties.porosity]\\ncolumn = 'Poro'", file=file)
 
 def spread(realization=0, variable="porosity", logarithmic=False):
     values = run.ensemble[variable][realization].values[run.grid.active]
@@ -60,20 +67,53 @@ def choosing(*entries):
     return prepare
 
 
+def typing_now(area, label, text):
+    control(area, label).fill(text)
+    control(area, label).press("Enter")
+
+
 def typing(*texts):
+    return lambda lab, area, label: lambda turn: typing_now(area, label, texts[turn % 2])
+
+
+def ticking(lab, area, label):
+    box = area.locator(".bk-Checkbox").filter(has_text=label).locator("input")
+    return lambda turn: box.click()
+
+
+def clicking(before):
+    """``before`` is done first, with the widget's area and the turn, and is not timed."""
+
     def prepare(lab, area, label):
         def act(turn):
-            control(area, label).fill(texts[turn % 2])
-            lab.page.keyboard.press("Enter")
+            before(area, turn)
+            lab.page.wait_for_timeout(700)
+            area.get_by_role("button", name=label, exact=True).last.click()
 
         return act
 
     return prepare
 
 
-def ticking(lab, area, label):
-    box = area.locator(".bk-Checkbox").filter(has_text=label).locator("input")
-    return lambda turn: box.click()
+def add_property(area, turn):
+    area.get_by_label("Add a property").select_option(label="TVDSS")
+
+
+def adding(lab, area, label):
+    def act(turn):
+        if turn:
+            area.get_by_role("button", name="Remove", exact=True).last.click()
+        lab.page.wait_for_timeout(700)
+        add_property(area, turn)
+
+    return act
+
+
+def edit_text(area, turn):
+    if not area.locator("textarea").is_visible():
+        ticking(None, area, "Edit as text")(turn)
+    text = area.locator("textarea").input_value()
+    area.locator("textarea").fill(re.sub(r"seed = \d+", f"seed = {turn + 5}", text))
 
 
 def dropping(lab, area, label):
@@ -83,6 +123,19 @@ def dropping(lab, area, label):
 WIDGETS = {
     f"StudyBuilder({str(STUDY)!r}, folder='own')": {
         "Codes for no value": typing("-5", ""),
+        "It holds": choosing("Deviation surveys", "Samples or logs"),
+        "Line of names": typing("1", ""),
+        "Separator": choosing("Space", "As found"),
+        "Decimal mark": choosing("Point", "As found"),
+        "Encoding": typing("utf-8", ""),
+        "Sheet": typing("logs", ""),
+        "x, east": choosing("x", "(automatic)"),
+        "y, north": choosing("y", "(automatic)"),
+        "z of the sample": choosing("TVDSS", "(automatic)"),
+        "Depth along hole": choosing("TVDSS", "(automatic)"),
+        "or depth from": choosing("TVDSS", "(none)"),
+        "and depth to": choosing("TVDSS", "(none)"),
+        "Unit of depths": choosing("m", "As the file says"),
         "Well name": choosing("Zonelog", "(automatic)"),
         "Unit of the grid": choosing("m", "As the file says"),
         "Facies": choosing("(none)", "Facies"),
@@ -92,11 +145,25 @@ WIDGETS = {
         "Unit": typing("D", "mD"),
         "Average in a cell": choosing("Geometric", "Flow in every cell"),
         "Raise values to": typing("1", ""),
-        "The grid is": choosing("Polygons around the wells", FILE, "Triangles around the wells", FILE),
+        "The grid is": choosing(
+            "Polygons around the wells", FILE, "Triangles around the wells", FILE
+        ),
+        "Remove": clicking(add_property),
         "Realizations": typing("7", "8"),
         "Seed": typing("2", "1"),
         "Values carry along": choosing("Level planes", "The layers"),
         "Edit as text": ticking,
+        "Save": clicking(lambda area, turn: typing_now(area, "Study file", f"own/{turn}.toml")),
+        "Apply the text": clicking(edit_text),
+        "Add a property": adding,
+    },
+    "StudyBuilder(without_zones)": {
+        "Cell size, m": typing("250", "200"),
+        "At the wells, m": typing("120", "100"),
+        "Layers": typing("12", "10"),
+        "Top elevation, m": typing("-1550", ""),
+        "Base elevation, m": typing("-1750", ""),
+        "Margin, m": typing("500", ""),
     },
     "WellSection(run, sorted(set(run.samples.well)))": {
         "Wells, in order": dropping,

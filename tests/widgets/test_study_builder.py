@@ -25,9 +25,16 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def on_show(part, kind):
+    if not part.visible or part.styles.get("display") == "none":
+        return []
+    within = [each for child in getattr(part, "objects", ()) for each in on_show(child, kind)]
+    return [part] * isinstance(part, kind) + within
+
+
 def controls(builder, label):
-    found = builder._view().select(pn.widgets.Widget)
-    return [each for each in found if each.label.removesuffix(" (guess)") == label and each.visible]
+    found = on_show(builder._view(), pn.widgets.Widget)
+    return [each for each in found if each.label.removesuffix(" (guess)") == label]
 
 
 def control(builder, label):
@@ -35,8 +42,7 @@ def control(builder, label):
 
 
 def shown(builder):
-    panes = builder._view().select(pn.pane.HTML)
-    return unescape(" ".join(each.object for each in panes if each.visible))
+    return unescape(" ".join(each.object for each in on_show(builder._view(), pn.pane.HTML)))
 
 
 def keys(builder):

@@ -1,8 +1,10 @@
 from dataclasses import replace
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
+from bokeh.models import Plot
 
 import geonb
 from geonb_widgets import WellSection, explore, plots
@@ -88,3 +90,33 @@ def test_sliders_call_a_function_and_show_its_error():
     for keys, message in ({"slop": (0, 1)}, "Did you mean 'slope'"), ({"slope": (1, 0)}, "low"):
         with pytest.raises(geonb.InputError, match=message):
             explore(line, **keys)
+
+
+@pytest.mark.parametrize(
+    ("change", "kept"),
+    [
+        ({"top": 7.0}, True),
+        ({"label": "depth"}, True),
+        ({"log": True}, False),
+        ({"name": "other"}, False),
+        ({"count": 3}, False),
+    ],
+)
+def test_explore_keeps_its_figure_where_it_can_and_shows_what_a_new_one_would(change, kept):
+    def lines(top=2.0, label="x", log=False, name="line", count=2):
+        each = {f"{name} {n}": ([1, 2, 3], [1, n + 1, top]) for n in range(count)}
+        return plots.curves(each, x=label, y="y", logy=log)
+
+    def look(figure):
+        data = [{k: list(v) for k, v in r.data_source.data.items()} for r in figure.renderers]
+        names = [item.label.value for item in figure.legend[0].items]
+        axes = figure.xaxis[0].axis_label, type(figure.y_scale), figure.y_range.end
+        return data, names, axes
+
+    choices = {"top": (0.0, 9.0), "label": ["x", "depth"], "name": ["line", "other"]}
+    widget = explore(lines, log=False, count=(1, 3), **choices)
+    root = widget._output.get_root()
+    first = root.select_one({"type": Plot})
+    widget.value = change
+    assert ((second := root.select_one({"type": Plot})) is first) == kept
+    assert look(second) == look(hv.render(lines(**change))) != look(hv.render(lines()))

@@ -9,9 +9,10 @@ import holoviews as hv
 import panel as pn
 
 from geonb.errors import InputError, check_choice
-from geonb_widgets.base import Widget, typed, wrapping
+from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import select
 from geonb_widgets.plots.layout import row
+from geonb_widgets.redrawing import build_frame, is_still
 
 
 def explore(function: Callable[..., object], /, **choices: Sequence[Any] | bool) -> Widget:
@@ -53,12 +54,16 @@ class _Sliders(Widget):
             start = known[name].default if name in known else None
             self._controls[name] = self._on(_control(name, choice, start), self._move)
         self.value = self._shown = {name: each.value for name, each in self._controls.items()}
-        self._output = pn.Column(self._drawn(self.value), sizing_mode="stretch_width", margin=0)
+        self._output = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._show(self._function(**self.value))
         self.param.watch(lambda event: self._attempt(self._adopt), "value")
 
-    def _drawn(self, arguments: dict[str, Any]) -> Any:
-        result = self._function(**arguments)
-        return row(result, columns=1) if hasattr(result, "html") else _pane(result)
+    def _show(self, result: object) -> None:
+        canvas = next((each for each in self._output if isinstance(each, Canvas)), None)
+        if canvas is not None and is_still(result):
+            canvas.object = result
+        else:
+            self._output.objects = [_pane(result)]
 
     def _move(self) -> None:
         self._go({name: each.value for name, each in self._controls.items()})
@@ -72,14 +77,14 @@ class _Sliders(Widget):
     def _go(self, arguments: dict[str, Any]) -> None:
         def work() -> Any:
             try:
-                return self._drawn(arguments)
+                return self._function(**arguments)
             except InputError:
                 raise
             except Exception as error:  # a kernel would hide it in its log
                 raise InputError(f"{type(error).__name__}: {error}") from error
 
-        def done(pane: Any) -> None:
-            self._output.objects = [pane]
+        def done(result: object) -> None:
+            self._show(result)
             self._shown = arguments
             with self._quietly():
                 for name, value in arguments.items():
@@ -98,6 +103,10 @@ class _Sliders(Widget):
 
 
 def _pane(result: object) -> Any:
+    if hasattr(result, "html"):
+        return row(result, columns=1)
+    if is_still(result):
+        return Canvas(build_frame, result)
     if isinstance(result, hv.core.Dimensioned):
         return pn.pane.HoloViews(result, linked_axes=False, margin=0)
     return pn.panel(result)

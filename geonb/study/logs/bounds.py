@@ -26,10 +26,10 @@ _FEWEST = 5  # distinct measured values, to tell the shape of a tail
 def bounded_column(frame: pd.DataFrame, name: str) -> tuple[FloatArray, Sides]:
     """A column's numbers or limits, and on which side of each the value lies."""
     label = column_label(frame, name)
-    own = frame.iloc[:, [list(map(str, frame.columns)).index(label)]]
-    if own.dtypes.iloc[0].kind in "fiub":
+    own = frame.iloc[:, list(map(str, frame.columns.tolist())).index(label)]
+    if own.dtype.kind in "fiub":
         return numeric_column(frame, name), np.zeros(len(frame), np.int8)
-    positions, distinct = pd.factorize(own.iloc[:, 0])
+    positions, distinct = pd.factorize(own)
     cells, sides = np.array([*distinct, None], object), np.zeros(len(distinct) + 1, np.int8)
     for at, cell in enumerate(distinct):
         if isinstance(cell, str) and (sign := _SIGN.match(cell)):

@@ -107,8 +107,14 @@ class Checker:
         found.unit = unit or "m"
         if wells:
             with _step(found), muted():
-                placed = self._kept("places", [placing, grid], lambda: _place(wells, grid, unit))
+                dim = grid.dim if grid else 2
+                placed = self._kept(
+                    "places", [placing, dim, unit], lambda: _place(wells, dim, unit)
+                )
                 found.places, found.rows, found.wells, found.unit = placed
+                if grid and (places := found.places) is not None:
+                    cells = grid.locate(places[list("xyz"[:dim])])
+                    found.places = places.assign(inside=(cells >= 0) & grid.active[cells])
         if not found.problem:
             with _step(found):
                 if grid is None:
@@ -152,10 +158,10 @@ def _step(found: Findings) -> Iterator[None]:
 
 
 def _place(
-    tables: Sequence[Wells], grid: Grid | None, unit: str
+    tables: Sequence[Wells], dim: int, unit: str
 ) -> tuple[pd.DataFrame | None, int, int, str]:
     """The places to show, how many rows and wells have one, and the unit of length."""
-    axes, parts = list("xyz"[: grid.dim if grid else 2]), []
+    axes, parts = list("xyz"[:dim]), []
     placers = [Placer(wells, len(axes), unit) for wells in tables]
     for placer in placers:
         for part in placer.holes.parts():
@@ -172,11 +178,7 @@ def _place(
     shown = np.arange(len(places)) % (1 + len(places) // _MOST_SHOWN) == 0
     shown[[*places[axes].idxmin(), *places[axes].idxmax()]] = True
     shown[places.drop_duplicates("well").index[:_MOST_SHOWN]] = True
-    places = places[shown]
-    if grid:
-        cells = grid.locate(places[axes])
-        places = places.assign(inside=(cells >= 0) & grid.active[cells])
-    return places, *told
+    return places[shown], *told
 
 
 def _changed_at(file: Path | None) -> object:

@@ -86,10 +86,10 @@ class Form:
     def refresh(self) -> None:
         for control, label, show in self._fields:
             shown = show()
+            reveal(control, shown.visible)
             if not shown.visible:
-                control.visible = False
                 continue
-            state = {"value": shown.value, "visible": True}
+            state = {"value": shown.value}
             state["label"] = (shown.label or label) + " (guess)" * shown.guess
             state["css_classes"] = ["guess"] * shown.guess
             if (options := shown.options) is not None:
@@ -106,7 +106,19 @@ def heading(text: str) -> Any:
 
 
 def fill(pane: Any, html: str) -> None:
-    pane.param.update(object=html, visible=bool(html))
+    pane.object = html
+    reveal(pane, bool(html))
+
+
+def empty_pane() -> Any:
+    """For `fill`."""
+    fill(pane := text_pane(), "")
+    return pane
+
+
+def reveal(part: Any, shown: bool) -> None:
+    """By its style, since a change of ``visible`` lays out and paints the whole page again."""
+    part.styles = {"display": "" if shown else "none"}  # a page keeps a style that is left out
 
 
 def as_typed(value: object) -> str:

@@ -122,7 +122,8 @@ def _edges(grid: Grid) -> FloatArray:
         plan = grid.layered.tessellation
     else:
         return _NONE
-    rings = np.split(plan.indices, plan.offsets[1:-1])
-    active = np.flatnonzero(grid.active.reshape(-1, len(plan)).any(axis=0))
-    path = np.concatenate([[*rings[cell], *rings[cell][:1], -1] for cell in active])
+    # Each ring is followed by its first corner and by a gap.
+    closing = np.column_stack([plan.indices[plan.offsets[:-1]], np.full(len(plan), -1)])
+    path = np.insert(plan.indices.astype(np.int64), plan.offsets[1:].repeat(2), closing.ravel())
+    path = path[grid.active.reshape(-1, len(plan)).any(axis=0).repeat(np.diff(plan.offsets) + 2)]
     return _in_space(np.vstack([plan.vertices, [np.nan, np.nan]])[path])

@@ -13,10 +13,10 @@ import panel as pn
 from geonb.errors import InputError
 from geonb.study import Run, open_run
 from geonb.study.run import STORE
-from geonb_widgets.base import notice, text_pane, wrapping
+from geonb_widgets.base import notice, wrapping
 from geonb_widgets.builder.choosing import free_folder
 from geonb_widgets.builder.draft import Draft
-from geonb_widgets.builder.form import Form, fill
+from geonb_widgets.builder.form import Form, empty_pane, fill, reveal
 from geonb_widgets.builder.job import STUDY, Job
 from geonb_widgets.controls import button
 from geonb_widgets.grid_inspector import GridInspector
@@ -53,7 +53,7 @@ class RunForm(Form):
             filename="report.html",
             align="end",
         )
-        self._status = text_pane(visible=False)
+        self._status = empty_pane()
         self._result = pn.Column(sizing_mode="stretch_width", margin=0)
         self.view = pn.Column(
             wrapping(
@@ -74,14 +74,14 @@ class RunForm(Form):
 
     def refresh(self) -> None:
         super().refresh()
-        self._match.visible = bool(self.draft().get("match"))
+        reveal(self._match, bool(self.draft().get("match")))
         self._show_buttons()
 
     def _show_buttons(self) -> None:
         self._run.disabled = self._match.disabled = self._busy
         self._stop.disabled = not self._busy
-        self._open.visible = self.finished is not None
-        self._download.visible = bool(self.finished and (self.finished / "report.html").exists())
+        reveal(self._open, self.finished is not None)
+        reveal(self._download, bool(self.finished and (self.finished / "report.html").exists()))
 
     def start(self, command: str = "run") -> None:
         """A script, which has no event loop, waits."""

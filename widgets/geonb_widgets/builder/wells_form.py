@@ -10,7 +10,15 @@ import panel as pn
 
 from geonb_widgets.base import notice, text_pane, wrapping
 from geonb_widgets.builder.draft import Draft, Key
-from geonb_widgets.builder.form import Form, Shown, as_typed, fill, from_typed, listed
+from geonb_widgets.builder.form import (
+    Form,
+    Shown,
+    as_typed,
+    fill,
+    from_typed,
+    listed,
+    reveal,
+)
 from geonb_widgets.builder.sources import Source
 from geonb_widgets.controls import button
 
@@ -44,7 +52,7 @@ _AVERAGES = {
     "Calibrated to flow": "calibrated",
     "Flow in every cell": "flow",
 }
-_MOST_COLUMNS = 60
+_MOST_COLUMNS, _SPARE_ROWS = 60, 1
 _NOTHING = Source({"file": ""}, "")
 
 
@@ -226,13 +234,16 @@ class WellsForm(Form):
         if self.source not in draft.sources:
             self.source = next(iter(draft.sources), _NOTHING)
         count, before = len(draft.get("properties") or ()), len(self._rows)
-        self._rows = self._rows[:count] + [self._row(place) for place in range(before, count)]
+        if count > before:
+            self._rows += [self._row(place) for place in range(before, count + _SPARE_ROWS)]
         super().refresh()
-        for form, _ in self._rows:
-            form.refresh()
-        if count != before:
+        for place, (form, row) in enumerate(self._rows):
+            reveal(row, place < count)
+            if place < count:
+                form.refresh()
+        if count > before:
             self._properties[:] = [row for _, row in self._rows]
-        self._file.visible = bool(draft.sources)
+        reveal(self._file, bool(draft.sources))
         fill(self._account, self._described() if draft.sources else "")
 
     def _described(self) -> str:

@@ -19,7 +19,7 @@ from geonb_widgets.builder.checking import Checker, Findings
 from geonb_widgets.builder.choosing import Browser, Take, Uploader
 from geonb_widgets.builder.document import path_text
 from geonb_widgets.builder.draft import BUILT, Draft
-from geonb_widgets.builder.form import Form, Shown, fill, heading
+from geonb_widgets.builder.form import Form, Shown, empty_pane, fill, heading, reveal
 from geonb_widgets.builder.picture import Picture
 from geonb_widgets.builder.run_form import RunForm, shown_path
 from geonb_widgets.builder.wells_form import WellsForm
@@ -60,7 +60,7 @@ class StudyBuilder(Widget):
         self._draft, self._checker, self._found = Draft(Path.cwd()), Checker(), Findings()
         self._checked: object = None
         self._ours: dict[Path, bytes] = {}  # files as they were opened or saved
-        self._alert, self._summary = text_pane(visible=False), text_pane(visible=False)
+        self._alert, self._summary = empty_pane(), empty_pane()
         self._canvas = Canvas(_build_picture, self._found)
         self._wells = WellsForm(lambda: self._draft, self._on_edit)
         self._grid = Form(lambda: self._draft, self._on_edit)
@@ -148,7 +148,7 @@ class StudyBuilder(Widget):
                 and not overwrite
                 and path.read_bytes() != self._ours.get(path.resolve())
             ):
-                self._replace.visible = True
+                reveal(self._replace, True)
                 raise InputError(
                     f"{shown_path(path)} exists, and holds what this builder has not opened. "
                     "Choose another name, or replace it."
@@ -159,7 +159,7 @@ class StudyBuilder(Widget):
         except OSError as error:
             raise InputError(f"{shown_path(path)} cannot be written: {error}.") from None
         self._ours[path.resolve()], self._target.value = content, shown_path(path)
-        self._replace.visible = False
+        reveal(self._replace, False)
         fill(self._saved, escape(f"Saved {shown_path(path)}."))
         return path
 
@@ -210,7 +210,6 @@ class StudyBuilder(Widget):
                 unit=None if key == "layers" else lambda: self._found.unit,
             )
 
-        # Shown and hidden as one: each change of what is visible lays out the whole page.
         self._built = wrapping(
             built("Cell size", "cell_size", 125, "needed"),
             built("At the wells", "well_cell_size", 145, "the same"),
@@ -237,13 +236,13 @@ class StudyBuilder(Widget):
             "well files", lambda fs: self.add_wells(*fs), patterns=True
         )
         self._study_files = self._chooser("a study", open_first, suffix=".toml")
-        self._hint, self._saved = text_pane(escape(_START)), text_pane(visible=False)
+        self._hint, self._saved = text_pane(escape(_START)), empty_pane()
         start = shown_path(self._folder / "study.toml")
         self._target: Any = pn.widgets.TextInput(label="Study file", value=start, width=380)
         self._save = self._on(button("Save", primary=True), self.save)
         self._replace = self._on(button("Replace it"), partial(self.save, overwrite=True))
-        self._replace.visible = False
-        self._target.param.watch(lambda _: setattr(self._replace, "visible", False), "value")
+        reveal(self._replace, False)
+        self._target.param.watch(lambda _: reveal(self._replace, False), "value")
         self._editor: Any = pn.widgets.TextAreaInput(
             height=320, max_length=10**8, sizing_mode="stretch_width", stylesheets=[_CODE]
         )
@@ -255,12 +254,14 @@ class StudyBuilder(Widget):
 
     def _take_text(self) -> None:
         self._draft = Draft(self._draft.folder, self._editor.value)
-        self._shown_text, self._checker, self._checked = self._editor.value, Checker(), None
+        if self._editor.value == self._shown_text:  # so the files must have changed
+            self._checker = Checker()
+        self._shown_text, self._checked = self._editor.value, None
         self._refresh()
 
     def _show_text(self) -> None:
         """Text that was typed and not yet applied is left alone."""
-        self._text.visible = self._editing.value
+        reveal(self._text, self._editing.value)
         if self._editing.value and self._editor.value == self._shown_text:
             self._editor.value = self._shown_text = self.text
             self._editor.label = f"Paths start from {self._draft.folder}"
@@ -271,8 +272,8 @@ class StudyBuilder(Widget):
         with self._quietly(), pn.io.hold():
             for form in self._wells, self._grid, self._runs:
                 form.refresh()
-            self._built.visible = draft.grid_kind in BUILT
-            self._hint.visible = not draft.sources
+            reveal(self._built, draft.grid_kind in BUILT)
+            reveal(self._hint, not draft.sources)
             self._show_text()
         if (state := (draft, table, stamps)) != self._checked:
             self._checked = state
@@ -292,11 +293,11 @@ class StudyBuilder(Widget):
         if state is not self._checked:
             return
         self._found, begun = found, bool(state[1].keys() & {"wells", "grid"})
-        self._canvas.object = found
-        with self._quietly():
-            self._grid.refresh()  # for the unit
         file = self._draft.grid_kind == "file" and self._draft.get("grid", "file")
-        fill(self._summary, _summary(found, file) if begun else "")
+        with self._quietly(), pn.io.hold():
+            self._canvas.object = found
+            self._grid.refresh()  # for the unit
+            fill(self._summary, _summary(found, file) if begun else "")
         self._set_value(found.study)
 
     def _say(self, text: str, error: bool = False) -> None:
