@@ -48,7 +48,10 @@ PATCHES = """() => {
     const {prototype} = Bokeh.require("document").Document, apply = prototype.apply_json_patch
     prototype.apply_json_patch = function (...given) {
         apply.apply(this, given)
-        requestAnimationFrame(() => setTimeout(() => { clocks.paint = performance.now() }))
+        requestAnimationFrame(() => setTimeout(() => {
+            clocks.paint = performance.now()
+            if (!(clocks.first > clocks.input)) clocks.first = clocks.paint
+        }))
     }
 }"""
 SINCE_1970 = "[clocks.input, clocks.paint].map((time) => time + performance.timeOrigin)"
@@ -201,6 +204,25 @@ def latency(lab, act, forget):
     return times
 
 
+def start_and_stop(lab, area):
+    """Until the page first changes, since the run itself goes on."""
+    times = {"Run": [], "Stop": []}
+    for label, own in [*times.items()] * ROUNDS:
+        area.get_by_role("button", name=label, exact=True).click()
+        lab.page.wait_for_function("clocks.first > clocks.input")
+        own.append(lab.page.evaluate("clocks.first - clocks.input"))
+        lab.page.wait_for_timeout(1000)
+    return times
+
+
+def print_row(name, label, times):
+    taken = statistics.median(times)
+    figures = (
+        f"{taken:.0f} ms | {max(times):.0f} ms | {AIM} ms {'holds' if taken <= AIM else 'MISSED'}"
+    )
+    print(f"| `{name}` | {label} | {figures} |", flush=True)
+
+
 def measure(lab):
     lab.page.set_viewport_size({"width": 1060, "height": 1900})
     lab.page.evaluate(CLOCKS)
@@ -213,11 +235,10 @@ def measure(lab):
         lab.page.wait_for_timeout(1000)  # the layout may still shift
         for label, prepare in controls.items():
             forget = name == "StudyBuilder" and label != "The grid is"
-            times = latency(lab, prepare(lab, area, label), forget)
-            taken = statistics.median(times)
-            verdict = "holds" if taken <= AIM else "MISSED"
-            figures = f"{taken:.0f} ms | {max(times):.0f} ms | {AIM} ms {verdict}"
-            print(f"| `{name}` | {label} | {figures} |", flush=True)
+            print_row(name, label, latency(lab, prepare(lab, area, label), forget))
+        if "Save" in controls:
+            for label, times in start_and_stop(lab, area).items():
+                print_row(name, label, times)
     lab.check()
 
 

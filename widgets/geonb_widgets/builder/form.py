@@ -118,7 +118,9 @@ def empty_pane() -> Any:
 
 def reveal(part: Any, shown: bool) -> None:
     """By its style, since a change of ``visible`` lays out and paints the whole page again."""
-    part.styles = {"display": "" if shown else "none"}  # a page keeps a style that is left out
+    # A page keeps a style that is left out.
+    if part.styles.get("display", "") != (display := "" if shown else "none"):
+        part.styles = {"display": display}
 
 
 def as_typed(value: object) -> str:
