@@ -104,7 +104,7 @@ class SectionFigure:
             # Each sample reaches halfway to its neighbours; a lone one is drawn as a square.
             lone = [0, 0.02 * np.ptp(picture.section.heights) * (len(points) == 1)]
             ends = np.vstack([points[0] + lone, (points[1:] + points[:-1]) / 2, points[-1] - lone])
-            paths.append(ends.T.tolist())  # an array would travel as two messages of its own
+            paths.append(ends.T.tolist())
             colors = _colors(values, picture.coloring)
             starts = np.flatnonzero(np.append(True, colors[1:] != colors[:-1]))
             for start, stop in zip(starts, [*starts[1:], len(points)], strict=True):

@@ -13,6 +13,7 @@ from geonb_widgets.base import Canvas, Widget, typed, wrapping
 from geonb_widgets.controls import select
 from geonb_widgets.plots.layout import row
 from geonb_widgets.redrawing import build_frame, is_still
+from geonb_widgets.sync import at_once
 
 
 def explore(function: Callable[..., object], /, **choices: Sequence[Any] | bool) -> Widget:
@@ -84,9 +85,9 @@ class _Sliders(Widget):
                 raise InputError(f"{type(error).__name__}: {error}") from error
 
         def done(result: object) -> None:
-            self._show(result)
-            self._shown = arguments
-            with self._quietly():
+            with self._quietly(), at_once():
+                self._show(result)
+                self._shown = arguments
                 for name, value in arguments.items():
                     self._controls[name].value = value
             self.value = arguments

@@ -4,12 +4,15 @@ This leans on private parts of Panel; ``tests/browser/test_sync.py`` fails if th
 them the widgets still work, but an input made while Python is busy may be lost.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import panel as pn
 from bokeh.document import Document
+
+from geonb_widgets.offline import private
 
 # Panel's page sends Python's own changes back, and arriving late they would pass for the user's.
 # It also holds each input back for 50 ms, although it waits for Python's last answer anyway.
@@ -35,6 +38,24 @@ class InStep(pn.reactive.ReactiveHTML):
         if comm is not None:
             doc.apply_json_patch = partial(_apply_what_is_current, doc)
         return super()._get_model(doc, root, parent, comm)
+
+
+@contextmanager
+def at_once() -> Iterator[None]:
+    """Send what a block changes together, where each change and each array would travel alone."""
+    notebook, views = private("io.notebook"), private("state._views")
+    changed: list[Document] = []
+    if views is None or (diff := private("io.notebook.diff")) is None:
+        yield
+        return
+    notebook.diff = lambda doc, **_: changed.append(doc)
+    try:
+        yield
+    finally:
+        notebook.diff = diff
+        for *_, doc, comm in list(views.values()):
+            if comm and doc in changed:
+                notebook.push(doc, comm, binary=False)
 
 
 def _apply_what_is_current(doc: Document, patch: Any, setter: Any = None) -> None:

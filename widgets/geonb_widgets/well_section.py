@@ -18,6 +18,7 @@ from geonb_widgets.lengths import length_of
 from geonb_widgets.scene import section
 from geonb_widgets.scene.variables import Variable, by_title, find_variables
 from geonb_widgets.section_figure import Picture, SectionFigure
+from geonb_widgets.sync import at_once
 
 _ONE = "One realization"
 _SPREADS = ("standard deviation", "agreement")
@@ -205,9 +206,9 @@ class WellSection(Widget):
                 raise
 
     def _show(self, view: SectionView) -> None:
-        self._canvas.object = self._picture(view)
-        statistics = self._variables[view.variable].statistics
-        with self._quietly():
+        picture, statistics = self._picture(view), self._variables[view.variable].statistics
+        with self._quietly(), at_once():
+            self._canvas.object = picture
             self._variable.value, self._flat.value = view.variable, view.flat
             self._statistic.param.update(options=[_ONE, *statistics], value=view.statistic or _ONE)
             fixed = view.statistic is not None or not statistics

@@ -52,7 +52,7 @@ class Job:
     def stop(self) -> None:
         """The store keeps each finished realization, however the process ends."""
         if self.running:
-            self.stopped = True
+            self.stopped, self.stage = True, "Stopping"
             self._process.terminate()
 
     @property

@@ -32,8 +32,9 @@ class Picture:
         self._names = ColumnDataSource({"x": [], "y": [], "text": []})
         self._grid: Grid | None = None
         self.plan.line("x", "y", source=self._data["edges"], color=GREY, line_width=0.6)
-        self._dots = self.plan.scatter("x", "y", source=self._data["centres"], color=GREY, size=2)
-        self.side.scatter("x", "z", source=self._data["side"], color=GREY, size=2, alpha=0.6)
+        dots: dict[str, Any] = {"marker": "square", "size": 2, "color": GREY, "line_color": None}
+        self.plan.scatter("x", "y", source=self._data["centres"], **dots)
+        self.side.scatter("x", "z", source=self._data["side"], alpha=0.8, **dots)
         for figure, up, size in (self.plan, "y", 6), (self.side, "z", 3):
             # Its corners have a size on the screen, so a grid that is far away still shows.
             figure.line("x", up, source=self._data["box"], color=GREY, line_dash="dashed")
@@ -77,10 +78,9 @@ class Picture:
             centres = _in_space(grid.centers[some])
             corners = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 1], [0, 1, 1], [0, 0, 0]])
             box = _in_space(grid.bounds)[corners, [0, 1, 2]]
-        side = centres[:_SIDE_CELLS]
+        side, centres = centres[:_SIDE_CELLS], _NONE if len(edges) else centres
         for name, points in ("edges", edges), ("centres", centres), ("side", side), ("box", box):
             _update(self._data[name], points)
-        self._dots.visible = not len(edges)
 
     def _frame(self, points: FloatArray, unit: str) -> None:
         low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, 3))

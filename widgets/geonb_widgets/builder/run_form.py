@@ -19,6 +19,7 @@ from geonb_widgets.builder.draft import Draft
 from geonb_widgets.builder.form import Form, empty_pane, fill, reveal
 from geonb_widgets.builder.job import STUDY, Job
 from geonb_widgets.controls import button
+from geonb_widgets.sync import at_once
 from geonb_widgets.grid_inspector import GridInspector
 
 _VERTICAL = {
@@ -92,9 +93,10 @@ class RunForm(Form):
         except OSError as error:
             raise InputError(f"The run cannot start: {error}.") from None
         self._job, self._busy, self.finished, self.failure = job, True, None, ""
-        self._result.clear()
-        self._show_progress()
-        self._show_buttons()
+        with at_once():
+            self._result.clear()
+            self._show_progress()
+            self._show_buttons()
         try:
             loop = asyncio.get_running_loop()
         except RuntimeError:
@@ -122,6 +124,7 @@ class RunForm(Form):
     def stop(self) -> None:
         if self._job:
             self._job.stop()
+            self._show_progress()
 
     def _show_progress(self) -> None:
         if self._busy and (job := self._job):

@@ -24,6 +24,7 @@ from geonb_widgets.builder.picture import Picture
 from geonb_widgets.builder.run_form import RunForm, shown_path
 from geonb_widgets.builder.wells_form import WellsForm
 from geonb_widgets.controls import button
+from geonb_widgets.sync import at_once
 
 _GRIDS = {
     "Polygons around the wells": "voronoi",
@@ -269,7 +270,7 @@ class StudyBuilder(Widget):
     def _refresh(self) -> None:
         draft, stamps = self._draft, self._draft.freshen()
         table = draft.table()
-        with self._quietly(), pn.io.hold():
+        with self._quietly(), at_once():
             for form in self._wells, self._grid, self._runs:
                 form.refresh()
             reveal(self._built, draft.grid_kind in BUILT)
@@ -294,7 +295,7 @@ class StudyBuilder(Widget):
             return
         self._found, begun = found, bool(state[1].keys() & {"wells", "grid"})
         file = self._draft.grid_kind == "file" and self._draft.get("grid", "file")
-        with self._quietly(), pn.io.hold():
+        with self._quietly(), at_once():
             self._canvas.object = found
             self._grid.refresh()  # for the unit
             fill(self._summary, _summary(found, file) if begun else "")
