@@ -21,11 +21,11 @@ import geonb
 from geonb_papers.mourlanette.field_x import field_x
 
 PRISMS, SAMPLES = (2_000_000, 200_000), (125_000, 12_500)
-HEADING = "| Prisms | Samples | Points | Calibration | The rest | Peak memory |"
+HEADING = "| Prisms | Samples | Points | Calibration | The rest | Processor time | Peak memory |"
 
 
 def measure(file: Path) -> None:
-    """Print the seconds of the calibration and of all the rest, and the peak memory in bytes."""
+    """Print the seconds of the calibration and of the rest, the peak in bytes, and more."""
     start = time.perf_counter()
     simulation = geonb.Simulation(geonb.Study.load(file))
     ready = time.perf_counter()
@@ -36,7 +36,7 @@ def measure(file: Path) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    print(calibration, rest, peak, simulation.point_counts.sum())
+    print(calibration, rest, peak, simulation.point_counts.sum(), time.process_time())
 
 
 def run(folder: str, prisms: int, samples: int, average: str = "calibrated") -> tuple[float, float]:
@@ -46,10 +46,10 @@ def run(folder: str, prisms: int, samples: int, average: str = "calibrated") -> 
     study.save(file := Path(folder, f"{prisms}-{samples}.toml"))
     environment = os.environ | {"GEONB_CACHE": folder}
     printed = subprocess.check_output([sys.executable, __file__, file], env=environment)
-    calibration, rest, peak, points = map(float, printed.split())
+    calibration, rest, peak, points, processor = map(float, printed.split())
     print(
         f"| {prisms:,} | {samples:,} | {points / 1e6:.0f} million | {calibration:.0f} s "
-        f"| {rest:.0f} s | {peak / 1e9:.2f} GB |",
+        f"| {rest:.0f} s | {processor:.0f} s | {peak / 1e9:.2f} GB |",
         flush=True,
     )
     return rest, peak

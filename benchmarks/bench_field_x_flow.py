@@ -1,7 +1,7 @@
 """The Field X stand-in with ``average = "flow"``: its peak memory, and how its time grows.
 
 It compares a number of prisms with a tenth of it. The default is small; the full size, which
-may take hours, is ``python benchmarks/bench_field_x_flow.py 2000000``.
+takes a quarter of an hour or more, is ``python benchmarks/bench_field_x_flow.py 2000000``.
 """
 
 import sys

@@ -126,7 +126,6 @@ def dropping(lab, area, label):
 WIDGETS = {
     f"StudyBuilder({str(STUDY)!r}, folder='own')": {
         "Codes for no value": typing("-5", ""),
-        "It holds": choosing("Deviation surveys", "Samples or logs"),
         "Line of names": typing("1", ""),
         "Separator": choosing("Space", "As found"),
         "Decimal mark": choosing("Point", "As found"),
@@ -159,6 +158,7 @@ WIDGETS = {
         "Save": clicking(lambda area, turn: typing_now(area, "Study file", f"own/{turn}.toml")),
         "Apply the text": clicking(edit_text),
         "Add a property": adding,
+        "It holds": choosing("Deviation surveys", "Samples or logs"),
     },
     "StudyBuilder(without_zones)": {
         "Cell size, m": typing("250", "200"),

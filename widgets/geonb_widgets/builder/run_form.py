@@ -19,8 +19,8 @@ from geonb_widgets.builder.draft import Draft
 from geonb_widgets.builder.form import Form, empty_pane, fill, reveal
 from geonb_widgets.builder.job import STUDY, Job
 from geonb_widgets.controls import button
-from geonb_widgets.sync import at_once
 from geonb_widgets.grid_inspector import GridInspector
+from geonb_widgets.sync import at_once
 
 _VERTICAL = {
     "Level planes, by default": "",
