@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from geonb.compiler import TRIED
+from geonb.jit import in_slices
 
 SCRIPT = """
 import sys
@@ -100,3 +103,11 @@ assert not twice, twice
 def test_what_is_compiled_ahead_has_the_types_that_the_demo_needs():
     two = os.environ | {"NUMBA_NUM_THREADS": "2"}
     subprocess.run([sys.executable, "-c", AHEAD], check=True, env=two)
+
+
+@pytest.mark.parametrize(("count", "grain"), [(0, 1), (1, 1), (7, 1), (1000, 1), (100_001, 64)])
+def test_slices_cover_each_item_once_and_start_on_a_grain(count, grain):
+    slices = []
+    in_slices(lambda *ends: slices.append(ends), count, grain)
+    assert [item for ends in sorted(slices) for item in range(*ends)] == list(range(count))
+    assert not any(start % grain for start, _ in slices)

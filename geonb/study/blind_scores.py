@@ -25,7 +25,7 @@ class Validation:
     ----------
     samples
         A row for each blind sample and variable, with what was ``observed``, and the ``predicted``
-        median or likeliest facies.
+        median or likeliest facies, in their ``unit``.
     warnings
         What limits the test.
     """

@@ -61,6 +61,8 @@ def validate(
         warn(note)
     table = pd.concat(tables).sort_index(kind="stable")
     table.insert(0, "well", wells[table.index])
+    units = {name: each.unit for name, each in study.properties.items()}
+    table["unit"] = [units.get(name, "") for name in table["variable"]]
     return Validation(table.reset_index(drop=True), notes)
 
 

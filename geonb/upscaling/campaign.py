@@ -50,9 +50,10 @@ def calibrate(
     places = [(t.size.tolist(), t.stretch, t.target.tolist()) for t in trials]
     recipe = (FORMAT_VERSION, _METHOD, medium.key, settings, places, bounds.tolist())
     path = cache_folder() / f"{hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]}.npz"
-    try:
+    calibration = None
+    with contextlib.suppress(InputError):
         calibration = Calibration.load(path)
-    except InputError:
+    if calibration is None:
         done = dict(
             run_tasks(partial(run_trial, medium, settings), trials, executor, "Calibrating")
         )
@@ -125,8 +126,9 @@ def _check_budget(
             f"{min(reached):.2g} voxels across a range where {settings.resolution} are wanted)",
             lambda cases: (
                 f"The larger cells hold rock too fine for the budget of {settings.voxels:,} voxels "
-                "in which the average is calibrated, so their values come out too low: "
-                f"{listing(cases)}. Raise `voxels` in [calibration], or use smaller cells."
+                "in which the average is calibrated, so their values come out too low along the "
+                f"beds, and can be several times too high across them: {listing(cases)}. Raise "
+                '`voxels` in [calibration], use smaller cells, or set average = "flow".'
             ),
         )
 

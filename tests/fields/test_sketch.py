@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import pytest
 from geonb import Exponential, GaussianField, Matern, Spherical, Variogram
 from geonb.fields.lattices import Lattices
 from geonb.fields.shifted import ShiftedField
-from geonb.fields.sketch import Use, sketch
+from geonb.fields.sketch import MOST_ERROR, Use, sketch
 from geonb.fields.tables import Table
 from tests.fields.test_turning_bands import UTM
 
@@ -62,3 +63,28 @@ def test_a_field_that_gains_nothing_stays_itself_and_a_shift_is_kept():
     free = GaussianField(NESTED)
     moved = sketch(ShiftedField(free, lambda places, nugget: 5.0), use(3, (10, 10, 1)))
     assert np.mean(moved(sites, False) - free(sites, False)) == pytest.approx(5, abs=0.03)
+
+
+def test_the_noise_is_normal_white_and_a_function_of_place():
+    free = GaussianField(Variogram(Spherical(1, 0.001)))  # all of which averages out in a cell
+    quick = sketch(free, use(3, (15, 15, 4), kept=0.01))
+    places = UTM + np.indices((50, 50, 40)).reshape(3, -1).T * 0.01
+    noise = quick(places, nugget=False)
+    error = 4 / np.sqrt(len(noise))
+    assert (noise.mean(), noise.std()) == pytest.approx((0, 1), abs=error)
+    assert np.mean(np.abs(noise) > 1.96) == pytest.approx(0.05, abs=error / 4)
+    for neighbour in 1, 40, 2000:
+        assert abs(np.mean(noise[neighbour:] * noise[:-neighbour])) < error
+    assert np.array_equal(quick(places[::-7], nugget=False), noise[::-7])
+    other = sketch(replace(free, seed=1), use(3, (15, 15, 4), kept=0.01))
+    assert abs(np.mean(noise * other(places, nugget=False))) < error
+
+
+def test_the_coarsest_table_serves_where_a_finer_one_would_not_pay():
+    field, sites = conditioned(NESTED, 3)
+    tables = [sketch(field, use(3, (0.01, 0.01, 0.001), n)) for n in (1000, 30_000, 1_000_000)]
+    assert tables[0] is field
+    assert 30_000 / 12 < tables[1].smooth.splines.size < tables[2].smooth.splines.size
+    places = np.vstack([sites, UTM + np.random.default_rng(1).random((3000, 3)) * EXTENT])
+    misses = tables[1](places, nugget=False) - field(places, nugget=False)
+    assert np.sqrt(np.mean(misses**2)) < MOST_ERROR

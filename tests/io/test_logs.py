@@ -1,3 +1,5 @@
+import logging
+
 """LAS and RMS wells and deviation surveys, against lasio, xtgeo and the files' own figures."""
 
 import re
@@ -211,3 +213,10 @@ def test_a_survey_of_remarks_alone_is_refused(tmp_path):
     table = pd.DataFrame({"x": 0, "y": 0, "z": 0, "md": [10]})
     with pytest.raises(InputError, match="no row has an inclination"):
         Wells(table, surveys=Surveys(survey)).points(3)
+
+
+def test_header_lines_that_cannot_be_read_are_counted_and_not_printed(read):
+    assert "could not be read" not in read(LAS).attrs["read_as"]
+    damaged = read(LAS.replace("~Curve", "drilled in winter\n~Curve"))
+    assert damaged.attrs["read_as"].endswith("Header lines that could not be read: 1.")
+    assert logging.getLogger("lasio").handlers  # or Python's last resort would print them

@@ -4,6 +4,7 @@ lasio reads the header. The values are read here, since lasio takes them as one 
 short row shifts all later ones into other curves.
 """
 
+import logging
 import re
 from io import StringIO
 from typing import Any
@@ -22,6 +23,9 @@ _HEAD = {
 }
 _STATES_NULL = re.compile(r"(?i)NULL\b[^:]*\d")
 _GROUND = ("gl", "g.l.", "ground", "ground level")
+
+# Without a handler Python prints lasio's remarks, which name no file. `read_as` counts those lines.
+logging.getLogger("lasio").addHandler(logging.NullHandler())
 
 
 def read_las(text: str, file: str, missing: Missing) -> pd.DataFrame:
@@ -60,6 +64,9 @@ def read_las(text: str, file: str, missing: Missing) -> pd.DataFrame:
     frame.attrs["units"] = {name: unit for name, unit in units.items() if unit}
     form = f"LAS {stated.get('vers', '')}".strip() + ", wrapped" * wrapped
     frame.attrs["read_as"] = f"{form}, with {null:g} for no value." if null else f"{form}."
+    lines_of_keys = len(_section(top, "~W")) + len(_section(top, "~P"))
+    if (skipped := lines_of_keys - len(header.well) - len(header.params)) > 0:
+        frame.attrs["read_as"] += f" Header lines that could not be read: {skipped:,}."
     old = stated.get("vers", "").startswith("1")
     frame.attrs["log"] = Heading("LAS", _well_names(top, old), _head(items, null))
     return frame

@@ -148,7 +148,9 @@ def blind_plots(result: Validation) -> Any:
     ]
     for name in coverage:
         part = result.samples[result.samples["variable"] == name]
-        labels = {"x": f"Observed {name}", "y": "Predicted P50", "title": str(name)}
+        unit = part["unit"].iloc[0] if "unit" in part else ""
+        x, y = (axis_label(each, unit) for each in (f"Observed {name}", "Predicted P50"))
+        labels = {"x": x, "y": y, "title": str(name)}
         in_logs = "log10" in part["measure"].iloc[0]
         figures.append(crossplot(part["observed"], part["predicted"], **labels, log=in_logs))
     return row(*figures, columns=2)
