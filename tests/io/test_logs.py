@@ -1,7 +1,6 @@
-import logging
-
 """LAS and RMS wells and deviation surveys, against lasio, xtgeo and the files' own figures."""
 
+import logging
 import re
 
 import lasio
