@@ -4,6 +4,7 @@ Under a numba that lacks them kernels still compile, but take a third longer to.
 """
 
 import contextlib
+import dis
 import gc
 from collections.abc import Callable
 from functools import cached_property
@@ -68,7 +69,12 @@ class _Part(_base(registry, "CPUDispatcher")):  # type: ignore[misc]
 
 class _Kernel(_base(registry, "CPUDispatcher")):  # type: ignore[misc]
     @cached_property
-    def _part(self) -> _Part:
+    def _part(self) -> object:
+        # To print or raise it needs machine code of its own, and to recur it must stay one kernel.
+        code = self.py_func.__code__
+        raises = any(each.opname == "RAISE_VARARGS" for each in dis.get_instructions(code))
+        if raises or {"print", code.co_name} & {*code.co_names, *code.co_freevars}:
+            return self
         options = self.targetoptions | {"no_cpython_wrapper": True}
         return _Part(self.py_func, {}, options, _Pipeline)
 

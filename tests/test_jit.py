@@ -56,9 +56,14 @@ import numpy as np
 from geonb.jit import kernel
 
 @kernel
+def checked(count):
+    if count > 4:
+        raise ValueError("too many", count)
+    return 0 if count == 0 else 1 + checked(count - 1)
+
+@kernel
 def part(values, count):
-    if count > len(values):
-        raise ValueError("too many")
+    count = checked(count)
     return np.zeros(1)[0] + values[:count].sum()
 
 @kernel
@@ -77,7 +82,7 @@ print(len(part.signatures), sum(whole.stats.cache_hits.values()), part(np.arange
 def test_a_kernel_within_another_compiles_once_and_works_from_the_cache_and_alone(tmp_path):
     (script := tmp_path / "nested.py").write_text(NESTED)
     first, second = (subprocess.check_output([sys.executable, script], text=True) for _ in "12")
-    assert first.split("\n")[0] == second.split("\n")[0] == "too many"
+    assert first.split("\n")[0] == second.split("\n")[0] == "('too many', 5)"
     assert (first.split()[-2:], second.split()[-2:]) == (["0", "3.0"], ["1", "3.0"])
     assert first.split()[-3] == "0" or not TRIED
 

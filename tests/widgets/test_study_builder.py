@@ -276,3 +276,23 @@ def test_a_study_that_is_opened_in_a_notebook_is_checked_before_it_shows(tmp_pat
         return builder.value
 
     assert list(asyncio.run(cell()).properties) == list(demo_study().properties)
+
+
+def test_zones_in_another_order_are_checked_anew_and_a_second_click_removes_nothing():
+    rows = [(n, n, z, 0.1 + z / n, "up" if z > 2 else "low") for n in (5, 15) for z in (1.5, 2.5)]
+    pd.DataFrame(rows, columns=["x", "y", "z", "phi", "zone"]).to_csv("w.csv", index=False)
+    start = """grid.cartesian = { shape = [2, 2, 4], spacing = [10, 10, 1] }
+        wells = { file = "w.csv", z = "z", zone = "zone" }
+        """
+    up, low = "zones.up.bottom = 2.0\n", "zones.low.top = 2.0\n"
+    Path("s.toml").write_text(start + up + low + "properties.phi.column = 'phi'")
+    builder = StudyBuilder("s.toml")
+    builder._editor.value = start + low + up + "properties.phi = { column = 'phi', unit = 'v/v' }"
+    builder._take_text()
+    assert list(builder.value.zones) == ["low", "up"]
+    assert "takes 4 samples" in shown(builder)
+    assert "disagree" not in shown(builder)
+    remove = control(builder, "Remove")
+    for _ in range(2):
+        remove.param.trigger("value")
+    assert not keys(builder).get("properties")

@@ -1,10 +1,11 @@
+import gc
 from dataclasses import replace
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
-from bokeh.models import Plot
+from bokeh.models import ColumnDataSource, Plot
 
 import geonb
 from geonb_widgets import WellSection, explore, plots
@@ -120,3 +121,30 @@ def test_explore_keeps_its_figure_where_it_can_and_shows_what_a_new_one_would(ch
     widget.value = change
     assert ((second := root.select_one({"type": Plot})) is first) == kept
     assert look(second) == look(hv.render(lines(**change))) != look(hv.render(lines()))
+
+
+def test_explore_lets_go_of_old_figures_and_of_what_was_selected():
+    def alive():
+        gc.collect()
+        return sum(isinstance(each, Plot) for each in gc.get_objects())
+
+    widget = explore(lambda top: hv.Points([(0, 0), (1, top)]), top=(1, 9))
+    root = widget._output.get_root()
+    selected, before = root.select_one({"type": ColumnDataSource}).selected, alive()
+    selected.indices = [1]
+    for top in range(1, 5):
+        widget.value = {"top": top}
+    assert alive() <= before + 1
+    assert selected.indices == []
+
+
+def test_explore_gives_a_plot_with_a_stream_a_figure_of_its_own():
+    def tapped(top):
+        streams.append(hv.streams.Tap(source=(points := hv.Points([(0, 0), (1, top)]))))
+        return points
+
+    streams = []
+    root = (widget := explore(tapped, top=(1, 9)))._output.get_root()
+    first = root.select_one({"type": Plot})
+    widget.value = {"top": 2}
+    assert root.select_one({"type": Plot}) is not first

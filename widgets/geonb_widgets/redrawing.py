@@ -6,6 +6,7 @@ from typing import Any
 
 import holoviews as hv
 from bokeh.core.has_props import HasProps
+from bokeh.document import Document
 from bokeh.models import Axis, Column, ColumnDataSource, ContinuousColorMapper, Range1d, Title
 
 # What a page follows when it changes. Any other difference gets a new figure.
@@ -20,7 +21,10 @@ _FOLLOWED: dict[type, tuple[str, ...]] = {
 
 def is_still(result: object) -> bool:
     """Whether it is one figure, with no controls or callbacks of its own."""
-    return isinstance(result, hv.Element | hv.Overlay | hv.NdOverlay)
+    if not isinstance(result, hv.Element | hv.Overlay | hv.NdOverlay):
+        return False
+    sources = [each._plot_id for each in hv.streams.Stream.registry]
+    return not any(result.traverse(lambda each: each._plot_id in sources))
 
 
 def build_frame() -> tuple[Any, Callable[[Any], None]]:
@@ -28,14 +32,18 @@ def build_frame() -> tuple[Any, Callable[[Any], None]]:
     frame, shown, last = Column(sizing_mode="stretch_width"), list[Any](), list[object]()
 
     def paint(plot: Any) -> None:
-        figure, parts = hv.render(plot), dict[int, Any]()
+        drawn = hv.renderer("bokeh").get_plot(plot, doc=Document())
+        figure, parts = drawn.state, dict[int, Any]()
+        drawn.cleanup()  # or HoloViews would keep every figure
         outline = _outline(figure, parts)
         if last != [outline]:
             frame.children, shown[:], last[:] = [figure], parts.values(), [outline]
             return
         for old, new in zip(shown, parts.values(), strict=True):
             values = {name: getattr(new, name) for name in _followed(new)}
-            old.update(**values | ({"data": dict(new.data)} if "data" in values else {}))
+            if "data" in values:
+                values["data"], old.selected.indices = dict(new.data), []
+            old.update(**values)
 
     return frame, paint
 

@@ -97,7 +97,7 @@ class Checker:
             maps = read_keys(Study, {"maps": table.get("maps", {})}, folder)["maps"]
             if "grid" in table:
                 keys = read_keys(Study, {"grid": table["grid"]}, folder)["grid"]
-                inputs: object = [placing, table.get("maps"), len(wells)]
+                inputs: object = [placing, table.get("maps"), _stamps(maps), len(wells)]
                 if keys.file or keys.cartesian:
                     inputs = _changed_at(keys.file)
                 given = [folder, table["grid"], inputs]
@@ -121,8 +121,8 @@ class Checker:
                     raise InputError("The study has no grid yet. Choose a grid file, or add wells.")
                 study = from_table(table, folder, grid, wells=wells or None, maps=maps)
                 given = [grid, stamps, {key: table[key] for key in table.keys() - _OF_THE_RUN}]
-                shapes = [grid, folder, *map(table.get, ("zones", "maps"))]
-                shapes += [_changed_at(each.file) for each in maps.values()]
+                zones = list(table.get("zones", {}).items())  # whose order gives their codes
+                shapes = [grid, folder, zones, table.get("maps"), _stamps(maps)]
                 codes: list[FloatArray] = self._kept("codes", shapes, list)
                 shapes = [*shapes, table.get("vertical")]
                 zoning = self._kept("zones", shapes, lambda: _zoning(study, codes))
@@ -183,6 +183,10 @@ def _place(
 
 def _changed_at(file: Path | None) -> object:
     return file and file.exists() and file.stat().st_mtime_ns
+
+
+def _stamps(maps: Table) -> list[object]:
+    return [_changed_at(each.file) for each in maps.values()]
 
 
 def _zoning(study: Study, last: list[FloatArray]) -> Zoning:

@@ -217,6 +217,10 @@ class WellsForm(Form):
             if new.strip() != name():
                 self.draft().rename_property(name(), new.strip())
 
+        def remove() -> None:
+            if place < len(self.draft().get("properties") or ()):  # not so at a second click
+                self.draft().remove_property(name())
+
         def key(last: str) -> Callable[[], Key]:
             return lambda: ("properties", name(), last)
 
@@ -226,7 +230,7 @@ class WellsForm(Form):
             form.key("Unit", key("unit"), 100, "not stated", words=True),
             form.key("Average in a cell", key("average"), 195, options=_AVERAGES),
             form.key("Raise values to", key("minimum"), 100, "none"),
-            self.on(button("Remove"), lambda: self.draft().remove_property(name())),
+            self.on(button("Remove"), remove),
         )
 
     def refresh(self) -> None:
