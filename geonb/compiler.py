@@ -69,7 +69,7 @@ class _Part(_base(registry, "CPUDispatcher")):  # type: ignore[misc]
 
 class _Kernel(_base(registry, "CPUDispatcher")):  # type: ignore[misc]
     @cached_property
-    def _part(self) -> object:
+    def _part(self) -> Any:
         # To print or raise it needs machine code of its own, and to recur it must stay one kernel.
         code = self.py_func.__code__
         raises = any(each.opname == "RAISE_VARARGS" for each in dis.get_instructions(code))

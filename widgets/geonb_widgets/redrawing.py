@@ -7,7 +7,8 @@ from typing import Any
 import holoviews as hv
 from bokeh.core.has_props import HasProps
 from bokeh.document import Document
-from bokeh.models import Axis, Column, ColumnDataSource, ContinuousColorMapper, Range1d, Title
+from bokeh.models import Axis, Column, ColumnDataSource, ContinuousColorMapper, Range1d
+from bokeh.models.annotations.labels import Title
 
 # What a page follows when it changes. Any other difference gets a new figure.
 _FOLLOWED: dict[type, tuple[str, ...]] = {
@@ -65,6 +66,6 @@ def _outline(value: Any, parts: dict[int, Any]) -> object:
         return type(value), [_outline(getattr(value, each.name), parts) for each in fields(value)]
     if isinstance(value, dict):
         return [(key, _outline(each, parts)) for key, each in value.items()]
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "shape", None):
         return [_outline(each, parts) for each in value]
     return value
