@@ -7,8 +7,9 @@ compiles in a fraction of the time.
 
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from threading import current_thread
 from typing import TypeVar, cast
@@ -18,6 +19,7 @@ import numba
 from geonb.compiler import compiled
 
 Function = TypeVar("Function", bound=Callable[..., object])
+Result = TypeVar("Result")
 
 # Everything in fastmath but the assumption that NaN and infinity never occur.
 _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -43,6 +45,16 @@ def thread_count() -> int:
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a pool's threads do not survive a fork.
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
+
+
+@contextmanager
+def beside(work: Callable[[], Result], wanted: bool = True) -> Iterator[Callable[[], Result]]:
+    """Gives a function for the result of ``work``, which starts at once if a thread is to spare."""
+    if not wanted or thread_count() == 1:
+        yield work
+        return
+    with ThreadPoolExecutor(1) as thread:
+        yield thread.submit(work).result
 
 
 def in_slices(work: Callable[[int, int], object], count: int, grain: int = 1) -> None:

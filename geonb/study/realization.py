@@ -1,7 +1,6 @@
 """A realization: the one way from a place to a facies and to values."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +16,7 @@ from geonb.fields.correlated import CorrelatedFields, CorrelatedRealization
 from geonb.fields.lattices import Places
 from geonb.fields.shifted import Latent, ShiftedField
 from geonb.fields.streams import Seed, substream
-from geonb.jit import thread_count
+from geonb.jit import beside
 from geonb.study.draws import Draw, count_variants, draw, variant
 from geonb.study.model import FaciesModel, Rock
 from geonb.study.samples import Samples
@@ -146,11 +145,8 @@ class Conditioned:
     def realize(self, seed: Seed, sampling: Sampling, own: Draw | None = None) -> Field:
         own, facies = own or Draw(), None
         model, offsets = self._with_targets(own.targets)
-        with ThreadPoolExecutor(1) as beside:
-            scores: Callable[[], tuple[CorrelatedRealization, ...]]
-            scores = partial(self._realize_scores, seed, sampling, own)
-            if model and thread_count() > 1:  # a Gibbs chain leaves the other threads idle
-                scores = beside.submit(scores).result
+        # A Gibbs chain leaves the other threads idle.
+        with beside(partial(self._realize_scores, seed, sampling, own), bool(model)) as scores:
             if model:
                 facies = model.realize(substream(seed, "facies"), sampling.waves, sampling.edition)
         return replace(

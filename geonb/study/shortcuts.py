@@ -12,7 +12,7 @@ import numpy as np
 from geonb.arrays import FloatArray, IntArray, in_space
 from geonb.fields.lattices import Places
 from geonb.fields.sketch import Use, sketch
-from geonb.jit import in_slices, kernel
+from geonb.jit import beside, kernel
 from geonb.study.model import Rock
 from geonb.study.realization import Field
 
@@ -73,15 +73,10 @@ class Shortcuts:
             points = int(self.use.points * share / max(1, _FILL * most))
             use = replace(self.use, points=points, kept=_KEPT_IN_GROUPS if field.facies else _KEPT)
             uses += [use] * len(scores.factors)
-        latents = field.latents
-
-        def work(start: int, stop: int) -> None:
-            latents[start:stop] = map(sketch, latents[start:stop], uses[start:stop])
-
+        pairs = list(zip(field.latents, uses, strict=True))
         # A facies' field sees all points, and its large table spreads over the threads itself.
-        work(0, len(own))
-        in_slices(lambda start, stop: work(len(own) + start, len(own) + stop), len(uses) - len(own))
-        quick = field.with_latents(latents)
+        with beside(lambda: [sketch(*each) for each in pairs[len(own) :]], bool(own)) as others:
+            quick = field.with_latents([sketch(*each) for each in pairs[: len(own)]] + others())
         if sizes.max() == 1:
             return quick
         return _Grouped(**vars(quick), groups=tuple(zip(sizes.tolist(), self.metrics, strict=True)))
