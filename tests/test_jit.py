@@ -93,14 +93,14 @@ from geonb.study.ahead import use_later_kernels
 from geonb.study.demo import demo_study
 import geonb
 
-asked, compile = set(), Dispatcher.compile
-Dispatcher.compile = lambda self, types: asked.add((self, tuple(types))) or compile(self, types)
+asked, compile = set(), Dispatcher._compile_for_args  # by Python, and not by another kernel
+Dispatcher._compile_for_args = lambda self, *given: asked.add(self) or compile(self, *given)
 use_later_kernels()
-ahead, asked = {each for each in asked if each[0].__module__.startswith("geonb")}, set()
+ahead, asked = {each for each in asked if each.__module__.startswith("geonb")}, set()
 simulation = geonb.Simulation(demo_study())
 simulation.realization(0), simulation.audit(8)
 assert len(ahead) > 8
-twice = {each for each, _ in ahead} & {each for each, _ in asked}
+twice = ahead & asked
 assert not twice, twice
 """
 
