@@ -27,8 +27,6 @@ def use_later_kernels() -> None:
     rule = TruncationRule.thresholds({1: 0.5, 2: 0.5})
     facies = Plurigaussian(rule, (Variogram(Spherical(1, 10)),))
     facies.conditioned(wells, np.ones(len(wells))).realize()(wells)
-    (
-        fill_their_boxes(np.zeros((1, 1, 3)), False),
-        np.asarray(Lattices.filling((2, 2, 2), wells, np.eye(3))),
-    )
+    fill_their_boxes(np.zeros((1, 1, 3)), False)
+    np.asarray(Lattices.filling((2, 2, 2), wells, np.eye(3)))
     confined(block[None], np.ones((1, 3)), 0.1)
