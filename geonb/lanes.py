@@ -20,6 +20,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from geonb.arrays import FloatArray
 
 # Eight lanes are a little faster on small blocks, but push large ones out of the cache.
+# The splines in fields/tables.py need exactly four.
 WIDTH = 4
 Lanes = Any  # such a vector, which exists only in compiled code
 Operation = Callable[..., Any]

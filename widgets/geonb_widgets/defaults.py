@@ -1,4 +1,4 @@
-"""Bokeh works out a property's default anew at each reading, which is a third of drawing's time."""
+"""Bokeh works out a property's default anew at each reading, which slows all drawing."""
 
 from contextlib import suppress
 from typing import Any

@@ -1,4 +1,4 @@
-"""Showing one plot after another in the same figure, which a page draws in a third of the time."""
+"""Showing one plot after another in the same figure, which is quicker than a new one."""
 
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass

@@ -59,7 +59,7 @@ def numeric_column(frame: pd.DataFrame, name: str) -> FloatArray:
     name
         The column's.
     """
-    column = _find_column(frame, name)
+    column = find_column(frame, name)
     if column.dtype.kind in "fiub":
         values: FloatArray = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     else:
@@ -96,7 +96,7 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
     name
         The column's.
     """
-    column = _find_column(frame, name)
+    column = find_column(frame, name)
     source = frame.attrs.get("source") if column.dtype.kind == "f" else None
     texts = (isinstance(source, Source) and source.spelling(column)) or _as_texts(column)
     usual: dict[str, str] = {}
@@ -168,7 +168,7 @@ def _fold(name: object) -> str:
     return "".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
-def _find_column(frame: pd.DataFrame, name: str) -> pd.Series:
+def find_column(frame: pd.DataFrame, name: str) -> pd.Series:
     label = frame.columns[position := _position(frame, name)]
     quick = isinstance(label, str) and frame.columns.is_unique
     return frame[label] if quick else frame.iloc[:, position]

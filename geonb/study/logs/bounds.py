@@ -15,7 +15,7 @@ from geonb.arrays import FloatArray
 from geonb.geostat import Distribution, Empirical, distribution_scores
 from geonb.geostat.distributions import MAX_SCORE
 from geonb.io import numeric_column
-from geonb.io.tables.columns import column_label
+from geonb.io.tables.columns import find_column
 
 Sides = NDArray[np.int8]  # -1 for a value below its limit, 1 above it, 0 for one that was measured
 
@@ -25,8 +25,7 @@ _FEWEST = 5  # distinct measured values, to tell the shape of a tail
 
 def bounded_column(frame: pd.DataFrame, name: str) -> tuple[FloatArray, Sides]:
     """A column's numbers or limits, and on which side of each the value lies."""
-    label = column_label(frame, name)
-    own = frame.iloc[:, list(map(str, frame.columns.tolist())).index(label)]
+    own = find_column(frame, name)
     if own.dtype.kind in "fiub":
         return numeric_column(frame, name), np.zeros(len(frame), np.int8)
     positions, distinct = pd.factorize(own)
@@ -34,6 +33,7 @@ def bounded_column(frame: pd.DataFrame, name: str) -> tuple[FloatArray, Sides]:
     for at, cell in enumerate(distinct):
         if isinstance(cell, str) and (sign := _SIGN.match(cell)):
             cells[at], sides[at] = cell[sign.end() :], -1 if sign[1] in "<≤＜" else 1
+    label = str(own.name)
     bare = pd.DataFrame({label: cells[positions]}, frame.index, dtype=object)
     bare.attrs = frame.attrs
     return numeric_column(bare, label), sides[positions]

@@ -14,7 +14,7 @@ from geonb.arrays import FloatArray
 from geonb.errors import InputError
 from geonb.io import numeric_column, read_table
 from geonb.io.logs.curves import Heading
-from geonb.io.tables.columns import column_label
+from geonb.io.tables.columns import column_label, find_column
 from geonb.limits import check_limit
 from geonb.study.stated.keys import key
 
@@ -45,11 +45,7 @@ class Part:
         return True
 
     def is_numeric(self, name: str) -> bool:
-        return self._kinds[column_label(self.frame, name)] in "fiu"
-
-    @cached_property
-    def _kinds(self) -> dict[str, str]:
-        return {str(label): each.kind for label, each in self.frame.dtypes.items()}
+        return find_column(self.frame, name).dtype.kind in "fiu"
 
     @cached_property
     def _by_bare_name(self) -> dict[str, str]:

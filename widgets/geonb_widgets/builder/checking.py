@@ -112,9 +112,9 @@ class Checker:
                     "places", [placing, dim, unit], lambda: _place(wells, dim, unit)
                 )
                 found.places, found.rows, found.wells, found.unit = placed
-                if grid and (places := found.places) is not None:
-                    cells = grid.locate(places[list("xyz"[:dim])])
-                    found.places = places.assign(inside=(cells >= 0) & grid.active[cells])
+                if grid and found.places is not None:
+                    locate = partial(_with_inside, found.places, grid)
+                    found.places = self._kept("inside", [placing, grid], locate)
         if not found.problem:
             with _step(found):
                 if grid is None:
@@ -162,7 +162,7 @@ def _place(
 ) -> tuple[pd.DataFrame | None, int, int, str]:
     """The places to show, how many rows and wells have one, and the unit of length."""
     axes, parts = list("xyz"[:dim]), []
-    placers = [Placer(wells, len(axes), unit) for wells in tables]
+    placers = [Placer(wells, dim, unit) for wells in tables]
     for placer in placers:
         for part in placer.holes.parts():
             placed = placer.place(part)
@@ -179,6 +179,11 @@ def _place(
     shown[[*places[axes].idxmin(), *places[axes].idxmax()]] = True
     shown[places.drop_duplicates("well").index[:_MOST_SHOWN]] = True
     return places[shown], *told
+
+
+def _with_inside(places: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    cells = grid.locate(places[list("xyz"[: grid.dim])])
+    return places.assign(inside=(cells >= 0) & grid.active[cells])
 
 
 def _changed_at(file: Path | None) -> object:
