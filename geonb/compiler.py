@@ -1,18 +1,18 @@
 """Numba's compiler, with the changes that need its private names.
 
-Under a numba that lacks them kernels still compile, but take a third longer to.
+Under a numba that lacks them kernels still compile, but take much longer to.
 """
 
 import contextlib
 import dis
 import gc
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
 from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, registry, types
+from numba.core import codegen, compiler, registry, targetconfig, types
 from numba.core.types.misc import unliteral
 
 # A later numba's names may mean something else, and a mistake in machine code is no exception.
@@ -37,18 +37,49 @@ class _Pipeline(_base(compiler, "Compiler")):  # type: ignore[misc]  # numba has
         with contextlib.suppress(AttributeError):
             context = self.state.targetctx
             context.cached_internal_func = _helpers[bool(context.fastmath)]
-            if self.state.flags.no_cpython_wrapper:
-                self.state.library = _Unemitted(context.codegen(), "part")
 
     def compile_extra(self, function: object) -> object:
         # Compiling makes so many objects that looking for garbage takes a sixth of its time.
         collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(function)
+            with _lighter() if TRIED else contextlib.nullcontext():
+                return super().compile_extra(function)
         finally:
             if collecting:
                 gc.enable()
+
+
+@contextlib.contextmanager
+def _lighter() -> Iterator[None]:
+    """Spare numba some work, while a kernel holds its lock and so nothing else compiles."""
+    pipeline: Any = compiler.Compiler
+    flags: Any = targetconfig.TargetConfig
+    before = pipeline.compile_extra, flags.values
+    pipeline.compile_extra, flags.values = _without_entries, _flag_values
+    try:
+        yield
+    finally:
+        pipeline.compile_extra, flags.values = before
+
+
+def _without_entries(pipeline: Any, function: object) -> object:
+    """Parts of kernels, and numba's own functions such as ``np.empty``, are only linked in."""
+    state = pipeline.state
+    if state.flags.no_cpython_wrapper and state.library is None:
+        state.library = _Unemitted(state.targetctx.codegen(), "part")
+        state.flags.no_cfunc_wrapper = True
+    return compiler.CompilerBase.compile_extra(pipeline, function)
+
+
+def _flag_values(flags: Any) -> dict[str, object]:
+    """Numba compares its flags to find each operator, and would read them one by one."""
+    return {**_flag_defaults(flags.__class__), **flags._values}
+
+
+@cache
+def _flag_defaults(kind: Any) -> dict[str, object]:
+    return {name: option.default for name, option in kind.options.items()}
 
 
 class _Unemitted(_base(codegen, "JITCodeLibrary")):  # type: ignore[misc]

@@ -87,6 +87,41 @@ def test_a_kernel_within_another_compiles_once_and_works_from_the_cache_and_alon
     assert first.split()[-3] == "0" or not TRIED
 
 
+OWN_CODE = """
+import numba
+import numpy as np
+from numba.core import compiler, targetconfig
+from geonb.jit import kernel
+
+def numbas():
+    return compiler.Compiler.compile_extra, targetconfig.TargetConfig.values
+
+def work(count):
+    return np.zeros(count).reshape(2, -1).size + max(count, 3)
+
+before = numbas()
+try:
+    kernel(lambda: object())()
+except numba.TypingError:
+    pass
+for compiled in kernel(work), numba.njit(work), numba.njit(nogil=True, error_model="numpy")(work):
+    assert compiled(4) == 8
+    for count, cause in (-1, "negative dimensions"), (3, "total size"):
+        try:
+            compiled(count)
+        except ValueError as error:
+            assert cause in str(error), error
+        else:
+            raise AssertionError(count)
+assert numbas() == before
+"""
+
+
+def test_a_users_own_numba_code_and_the_errors_of_numbas_functions_still_work(tmp_path):
+    (script := tmp_path / "own.py").write_text(OWN_CODE)
+    subprocess.run([sys.executable, script], check=True)
+
+
 AHEAD = """
 from numba.core.dispatcher import Dispatcher
 from geonb.study.ahead import use_later_kernels

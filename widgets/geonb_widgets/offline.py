@@ -47,6 +47,8 @@ def set_up() -> None:
     if shell is None or not hasattr(shell, "kernel"):
         return
     pn.config.browser_info = False
+    # HoloViews records each method's call, to replay it on a selection, which takes a live kernel.
+    hv.core.data.PipelineMeta.disable |= in_report()
     # Panel puts a figure's JSON in a script as it is, where "</script>" in a name would end it.
     if notebook := private("io.notebook"):
         notebook.serialize_json = _inert_json

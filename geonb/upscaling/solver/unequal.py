@@ -120,7 +120,10 @@ def _flows(
     for first in range(0, len(rows), WIDTH):
         for lane in range(WIDTH):
             row = rows[min(first + lane, len(rows) - 1)]
-            largest[lane] = blocks[row].max()
+            most = 0.0
+            for voxel in range(voxels):
+                most = max(most, blocks[row, voxel])
+            largest[lane] = most
             for axis in range(dim):
                 weight[axis, lane], ease[axis, lane] = weights[row, axis], eases[row, axis]
             for voxel in range(voxels):
