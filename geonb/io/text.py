@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from geonb.errors import InputError, suggestion, warn
@@ -15,6 +18,27 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _STRAY = re.compile("[\udc80-\udcff]+")
+_opened: ContextVar[dict[Path, object] | None] = ContextVar("opened", default=None)
+
+
+def stamp(path: Path) -> object:
+    """Differs once the file has changed on disk."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
+@contextmanager
+def noting_files() -> Iterator[dict[Path, object]]:
+    """The files that are read inside, each with its `stamp` at that time."""
+    stamps: dict[Path, object] = {}
+    token = _opened.set(stamps)
+    try:
+        yield stamps
+    finally:
+        _opened.reset(token)
 
 
 def read_bytes(path: str | Path, count: int = -1) -> bytes:
@@ -22,6 +46,8 @@ def read_bytes(path: str | Path, count: int = -1) -> bytes:
     path = Path(path)
     try:
         with path.open("rb") as file:
+            if (stamps := _opened.get()) is not None:
+                stamps.setdefault(path.absolute(), stamp(path))
             return file.read(count)
     except FileNotFoundError:
         siblings = [entry.name for entry in path.parent.glob("*")]

@@ -296,3 +296,54 @@ def test_zones_in_another_order_are_checked_anew_and_a_second_click_removes_noth
     for _ in range(2):
         remove.param.trigger("value")
     assert not keys(builder).get("properties")
+
+
+def write_surfaces(base):
+    rows = [f"{x},{y},-90,{base}" for x in (4000, 7000) for y in (7000, 9500)]
+    Path("surfaces.csv").write_text("\n".join(["x,y,top,base", *rows]))
+
+
+def write_included(base):
+    Path("sizes.inc").write_text(f"DZ\n4*{-90 - base} /\n")
+
+
+def write_map(base):
+    Path("base.asc").write_text(
+        f"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 12000\n{base} {base}\n{base} {base}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("write", "grid"),
+    [
+        (write_included, "grid.file = 'grid.grdecl'"),
+        (
+            write_surfaces,
+            """[grid.voronoi]
+            cell_size = 200
+            layers = 1
+            surfaces = { file = "surfaces.csv", x = "x", y = "y", top = "top", bottom = "base" }""",
+        ),
+        (
+            write_map,
+            """maps.base.file = "base.asc"
+            grid.voronoi = { cell_size = 200, layers = 1, top = -90, bottom = "base" }""",
+        ),
+    ],
+    ids=["an included file", "surfaces", "a map"],
+)
+def test_a_grid_is_made_again_when_any_file_behind_it_has_changed(write, grid):
+    Path("grid.grdecl").write_text(
+        "DIMENS\n2 2 1 /\nDX\n4*5000 /\nDY\n4*5000 /\nTOPS\n4*90 /\nINCLUDE\n'sizes.inc' /\n"
+    )
+    write(-110)
+    Path("s.toml").write_text(grid)
+    builder = StudyBuilder("s.toml")
+    builder.add_wells(cores())
+    first = builder._found.grid
+    assert first.bounds[0, 2] == pytest.approx(-110)
+    control(builder, "Seed").value = "2"
+    assert builder._found.grid is first
+    write(-1200)
+    control(builder, "Seed").value = "3"
+    assert builder._found.grid.bounds[0, 2] == pytest.approx(-1200)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from geonb.arrays import FloatArray
 from geonb.errors import InputError, keeping_warnings, muted, warn
 from geonb.grids import Grid
+from geonb.io.text import noting_files, stamp
 from geonb.study.collecting import collect_samples
 from geonb.study.logs.notes import length_unit
 from geonb.study.logs.placing import Placer
@@ -76,11 +77,21 @@ class _Zoning(Zoning):
         return self.last[1].copy()
 
 
+class _Result(NamedTuple):
+    given: object
+    files: dict[Path, object]  # those that were read, with their stamps
+    value: Any
+    notes: list[str]
+
+    def stands_for(self, given: object) -> bool:
+        return self.given == given and all(stamp(file) == was for file, was in self.files.items())
+
+
 class Checker:
     """Makes again only what an edit bears on, and nothing when an edit is taken back."""
 
     def __init__(self) -> None:
-        self._last: dict[str, list[tuple[object, Any, list[str]]]] = {}
+        self._last: dict[str, list[_Result]] = {}
 
     def __call__(self, table: Table, folder: Path, sources: Sequence[Source]) -> Findings:
         found = Findings()
@@ -99,7 +110,7 @@ class Checker:
                 keys = read_keys(Study, {"grid": table["grid"]}, folder)["grid"]
                 inputs: object = [placing, table.get("maps"), _stamps(maps), len(wells)]
                 if keys.file or keys.cartesian:
-                    inputs = _changed_at(keys.file)
+                    inputs = keys.file and stamp(keys.file)
                 given = [folder, table["grid"], inputs]
                 found.grid = self._kept("grid", given, lambda: keys.build(wells, maps))
         grid = found.grid
@@ -133,15 +144,15 @@ class Checker:
         return found
 
     def _kept(self, name: str, given: object, work: Callable[[], Result]) -> Result:
-        """The result of ``work`` and its warnings, which depend only on what is ``given``."""
+        """The result of ``work`` and its warnings, which depend on ``given`` and on files read."""
         earlier = self._last.get(name, [])
-        if not (entry := next((each for each in earlier if each[0] == given), None)):
-            with keeping_warnings() as notes:
-                entry = given, work(), notes
+        if not (entry := next((each for each in earlier if each.stands_for(given)), None)):
+            with keeping_warnings() as notes, noting_files() as files:
+                entry = _Result(given, files, work(), notes)
         self._last[name] = [entry, *(each for each in earlier if each is not entry)][:2]
-        for note in entry[2]:
+        for note in entry.notes:
             warn(note)
-        return cast(Result, entry[1])
+        return cast(Result, entry.value)
 
 
 @contextmanager
@@ -186,12 +197,8 @@ def _with_inside(places: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     return places.assign(inside=(cells >= 0) & grid.active[cells])
 
 
-def _changed_at(file: Path | None) -> object:
-    return file and file.exists() and file.stat().st_mtime_ns
-
-
 def _stamps(maps: Table) -> list[object]:
-    return [_changed_at(each.file) for each in maps.values()]
+    return [each.file and stamp(each.file) for each in maps.values()]
 
 
 def _zoning(study: Study, last: list[FloatArray]) -> Zoning:

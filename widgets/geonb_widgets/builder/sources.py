@@ -6,6 +6,7 @@ from pathlib import Path
 
 from geonb.errors import InputError, keeping_warnings
 from geonb.io.tables.columns import column_label
+from geonb.io.text import stamp
 from geonb.study import guesses
 from geonb.study.stated.keys import Table, declared, read
 from geonb.study.stated.tables import Part, StatedTable
@@ -69,7 +70,7 @@ class Source:
         """Differs once a file has changed on disk."""
         try:
             files = read(StatedTable, {"file": self.keys["file"]}, folder).files
-            return [(file, file.stat().st_mtime_ns, file.stat().st_size) for file in files]
+            return [(file, stamp(file)) for file in files]
         except (InputError, OSError):
             return None
 
