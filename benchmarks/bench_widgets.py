@@ -18,11 +18,14 @@ CLOCKS = """() => {
     for (const kind of ["keydown", "pointermove", "pointerup"])
         addEventListener(kind, (event) => { clocks.input = event.timeStamp }, true)
     const {prototype} = CanvasRenderingContext2D
+    let noted = false  // once for a script, and not for each of its thousands of dots
+    const note = () => { clocks.paint = performance.now(); noted = false }
     for (const name of ["drawImage", "putImageData", "fill", "stroke"]) {
         const draw = prototype[name]
         prototype[name] = function (...given) {
             draw.apply(this, given)
-            queueMicrotask(() => { clocks.paint = performance.now() })
+            if (!noted) queueMicrotask(note)
+            noted = true
         }
     }
 }"""

@@ -116,7 +116,7 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
 
 def column_label(frame: pd.DataFrame, name: str) -> str:
     """The frame's own spelling of the column that ``name`` matches."""
-    return str(frame.columns[_position(frame, name)])
+    return name if _has_exactly(frame, name) else str(frame.columns[_position(frame, name)])
 
 
 def find_sentinels(values: FloatArray) -> BoolArray:
@@ -169,9 +169,13 @@ def _fold(name: object) -> str:
 
 
 def find_column(frame: pd.DataFrame, name: str) -> pd.Series:
-    label = frame.columns[position := _position(frame, name)]
-    quick = isinstance(label, str) and frame.columns.is_unique
-    return frame[label] if quick else frame.iloc[:, position]
+    return frame[name] if _has_exactly(frame, name) else frame.iloc[:, _position(frame, name)]
+
+
+def _has_exactly(frame: pd.DataFrame, name: str) -> bool:
+    """The usual case, which needs no search."""
+    labels = frame.columns
+    return labels.inferred_type == "string" and labels.is_unique and name in labels
 
 
 def _position(frame: pd.DataFrame, name: str) -> int:

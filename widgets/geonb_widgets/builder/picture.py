@@ -42,7 +42,9 @@ class Picture:
             figure.scatter(
                 "x", up, source=self._data["outside"], color=PALETTE[1], size=size + 1, marker="x"
             )
-            figure.scatter("x", up, source=self._data["inside"], color=PALETTE[0], size=size)
+            # Without an outline, which would take as long again to paint.
+            blue: dict[str, Any] = {"color": PALETTE[0], "size": size + 1, "line_color": None}
+            figure.scatter("x", up, source=self._data["inside"], **blue)
         style = {"text_font_size": "10px", "text_color": INK, "text_align": "center"}
         self.plan.text("x", "y", "text", source=self._names, y_offset=-4, **style)
 
