@@ -55,6 +55,7 @@ def kernel_ahead() -> Iterator[None]:
         yield
     finally:
         if collecting:
+            gc.freeze()  # or the search would only have been put off
             gc.enable()
         _waiting.clear()
         run_sync(manager.shutdown_kernel)(now=True)

@@ -149,6 +149,18 @@ def test_the_study_report_orbits_and_picks_without_python(tab, finished):
     expect(explorer.locator("h4")).to_contain_text(f"{blocks} blocks of {chosen.size[0]:.3g} ×")
 
 
+def test_the_demos_report_draws_its_figures_though_its_kernel_imports_before_any_cell(
+    tab, tmp_path
+):
+    subprocess.run([GEONB, "demo", "-o", tmp_path], check=True)
+    tab.page.goto(file_url(tmp_path / "report.html"))
+    assert tab.page.evaluate("typeof Bokeh") == "object"
+    expect(tab.page.get_by_text("The run gave no warning.")).to_be_visible(**PATIENT)
+    for widget in "WellSection", "ThresholdEditor", "EnsembleBoxPlots":
+        tab.wait_drawn(tab.page.locator(f".{widget}"))
+    check_picked_value(tab, tab.page.locator(".geonb-scene"), tmp_path)
+
+
 def test_lab_keeps_edits_loopback_and_its_token_whatever_jupyter_s_settings_say(tmp_path):
     settings, folder = tmp_path / "settings", tmp_path / "notebooks"
     for each in settings, folder:

@@ -48,13 +48,27 @@ def set_up() -> None:
         return
     pn.config.browser_info = False
     # HoloViews records each method's call, to replay it on a selection, which takes a live kernel.
-    hv.core.data.PipelineMeta.disable |= in_report()
+    if in_report() and (recorder := getattr(hv.core.data, "PipelineMeta", None)):
+        recorder.disable = True
     # Panel puts a figure's JSON in a script as it is, where "</script>" in a name would end it.
     if notebook := private("io.notebook"):
         notebook.serialize_json = _inert_json
-    pn.extension(inline=True)
     # HoloViews' own hook takes seconds to import, and links to stylesheets on the network.
     hv.Store.set_display_hook("html+js", hv.core.Dimensioned, _as_output)
+
+    def at_first_cell(info: object = None) -> None:
+        """Code that a kernel runs as it starts has no output to send them in."""
+        if shell.kernel.get_parent():
+            shell.events.unregister("pre_run_cell", at_first_cell)
+            _send_libraries(shell)
+
+    shell.events.register("pre_run_cell", at_first_cell)
+    at_first_cell()
+
+
+def _send_libraries(shell: Any) -> None:
+    with shell.builtin_trap:  # for `get_ipython`, without which Panel does nothing
+        pn.extension(inline=True)
 
     def running_cell() -> object:
         return shell.kernel.get_parent().get("metadata", {}).get("cellId")
