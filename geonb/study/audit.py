@@ -100,10 +100,14 @@ class Audit:
         worst, count = summary.iloc[int(often.argmax())], self.table["cell"].nunique()
         if not often.any():
             return f"In none of {count} audited cells is {self.name} off by over a factor of 2."
+        share = {
+            key: "under 1%" if 0 < worst[key] <= 0.005 else f"{worst[key]:.0%}"
+            for key in ("over_2", "volume_over_2", "over_10", "volume_over_10")
+        }
         text = (
             f"The {worst['direction']} {self.name} is off by over a factor of 2 in "
-            f"{worst['over_2']:.0%} of the cells ({worst['volume_over_2']:.0%} by volume), and by "
-            f"over 10 in {worst['over_10']:.0%} ({worst['volume_over_10']:.0%} by volume), as "
+            f"{share['over_2']} of the cells ({share['volume_over_2']} by volume), and by "
+            f"over 10 in {share['over_10']} ({share['volume_over_10']} by volume), as "
             f"judged from {count} cells."
         )
         if often.max() < _OFTEN:

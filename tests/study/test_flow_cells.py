@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -206,6 +207,13 @@ def test_the_audit_gives_the_share_that_fine_voxels_show_and_names_the_way_out(d
     share = (np.abs(logs(calibrated.realization(0)) - truth)[:, 2] > np.log(2)).mean()
     assert audit.summary(by_size=False)["over_2"].iloc[1] == pytest.approx(share, abs=0.05)
     assert 'set average = "flow" in [properties.k]' in audit.verdict
+
+
+def test_a_rare_miss_is_not_called_none():
+    rows = {"cell": [0, 1], "size": 0, "direction": "vertical", "weight": [999, 1]}
+    rows |= {"volume": [1, 30], "flow": [0.0, 1.0], "direct": [0.0, 2.0]}
+    verdict = Audit("k", pd.DataFrame(rows)).verdict
+    assert "2 in under 1% of the cells (3% by volume), and by over 10 in 0% (0% by" in verdict
 
 
 def test_a_budget_that_binds_is_named_and_the_audit_sees_its_error():
