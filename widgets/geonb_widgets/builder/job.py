@@ -5,11 +5,13 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from geonb.tasks import PROGRESS_LINE
 
 STUDY = "study.toml"
+_NICE = 10
 
 
 class Job:
@@ -30,6 +32,10 @@ class Job:
             encoding="utf-8",
             errors="replace",
         )
+        # A run fills every core, and the page should still answer. Windows has no such call.
+        with suppress(AttributeError, OSError):
+            lower = os.getpriority(os.PRIO_PROCESS, 0) + _NICE
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, lower)
 
     def follow(self, changed: Callable[[], object]) -> None:
         """Read what it prints until it ends."""

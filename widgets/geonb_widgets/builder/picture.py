@@ -1,5 +1,6 @@
 """The wells on the grid, from above and from the side. The axes span both, however far apart."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ _MOST_CELLS, _MOST_NAMES = 4000, 30
 _SIDE_CELLS = 1000
 _STEPS = 200  # across a picture; of many samples, those that share one are drawn once
 _NONE = np.empty((0, 3))
+_AXES = {"edges": "xy", "centres": "xy", "side": "xz"}
+_AXES |= dict.fromkeys(["box", "inside", "outside"], "xyz")
 
 
 class Picture:
@@ -27,8 +30,9 @@ class Picture:
         self.plan = bare_figure("builder plan", "x", "y", _PLAN, "From above", unit)
         self.side = bare_figure("builder side", "x", "z", _SIDE, "From the south", unit)
         self.layout = row(self.plan, self.side)
-        names = ("edges", "centres", "side", "box", "inside", "outside")
-        self._data = {name: ColumnDataSource(_columns(_NONE), name=name) for name in names}
+        self._data = {
+            name: ColumnDataSource(_columns(_NONE, axes), name=name) for name, axes in _AXES.items()
+        }
         self._names = ColumnDataSource({"x": [], "y": [], "text": []})
         self._grid: Grid | None = None
         self.plan.line("x", "y", source=self._data["edges"], color=GREY, line_width=0.6)
@@ -103,14 +107,15 @@ def _in_space(points: FloatArray) -> FloatArray:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
-def _columns(points: FloatArray) -> dict[str, Any]:
-    return dict(zip("xyz", np.ascontiguousarray(points.T), strict=True))
+def _columns(points: FloatArray, axes: Iterable[str]) -> dict[str, Any]:
+    return {axis: points[:, "xyz".index(axis)].copy() for axis in axes}
 
 
 def _update(source: ColumnDataSource, points: FloatArray) -> None:
     """Only if they differ, since the page repaints for any that it is sent."""
-    if not np.array_equal(np.column_stack([source.data[axis] for axis in "xyz"]), points, True):
-        source.data = _columns(points)
+    columns = _columns(points, source.data)
+    if not all(np.array_equal(source.data[axis], each, True) for axis, each in columns.items()):
+        source.data = columns
 
 
 def _edges(grid: Grid) -> FloatArray:
