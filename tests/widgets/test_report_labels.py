@@ -81,3 +81,15 @@ def test_the_audits_bias_is_in_percent():
     table = table.assign(size=0, volume=10.0, direction="vertical")
     header, *_, whole = cells_of(study_results.audit_table(Audit("k", table)))
     assert dict(zip(header, whole, strict=True)).items() >= {("Bias", "+25%"), ("Scatter", "0%")}
+
+
+def test_a_few_samples_are_drawn_as_themselves(tmp_path):
+    table = pd.DataFrame({"x": [25, 175, 25, 175], "y": [25, 25, 175, 175], "k": [7, 2, 9, 3]})
+    stated = {"distribution": geonb.Normal(5, 3), "column": "k"}
+    stated["variogram"] = geonb.Variogram(geonb.Spherical(1, 100))
+    grid, wells = geonb.Grid.cartesian((4, 4), 50), geonb.Wells(table)
+    study = geonb.Study(grid, {"k": geonb.Property(**stated)}, wells=wells, realizations=1)
+    geonb.simulate(study, store=tmp_path / "e.zarr")
+    curve_and_dots = study_inputs.property_fits(geonb.open_run(tmp_path / "e.zarr"), "k")[-1].object
+    dots = curve_and_dots.values()[1].array()
+    assert dots == pytest.approx(np.array([[2, 1 / 8], [3, 3 / 8], [7, 5 / 8], [9, 7 / 8]]))

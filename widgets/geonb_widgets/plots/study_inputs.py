@@ -11,6 +11,7 @@ from geonb.arrays import FloatArray
 from geonb.axes import principal_axes
 from geonb.errors import InputError, check_choice
 from geonb.geostat import Empirical, ExperimentalVariogram, Variogram
+from geonb.geostat.distributions import weighted_sample
 from geonb.study import Run, Validation, diagnostics
 from geonb.study.model import Rock
 from geonb_widgets.plots.charts import bars, histogram
@@ -222,8 +223,8 @@ def property_fits(run: Run, name: str, zone: str | None = None) -> Figure:
         )
         rows, sample = evidence.of(code) & ~np.isnan(values), None
         if len(np.unique(values[rows])) > 1:
-            data = Empirical.fit(values[rows], weights[rows]).quantile(levels[5::10])
-            layers.append(hv.Scatter((data, levels[5::10]), label=label).opts(color=color, size=5))
+            dots = _dots(values[rows], weights[rows], levels[5::10])
+            layers.append(hv.Scatter(dots, label=label).opts(color=color, size=5))
             with contextlib.suppress(InputError):  # too few samples to show
                 sample = diagnostics.score_variogram(rock, name, code)
         fits.append((label, color, sample, model))
@@ -247,6 +248,14 @@ def property_fits(run: Run, name: str, zone: str | None = None) -> Figure:
     extra = [table(correlations, title=f"Correlations of {title}")] if correlations else []
     variograms = _variograms(fits, run, f"Variogram of {title}")
     return row(*variograms, cdf, *extra, columns=2)
+
+
+def _dots(values: FloatArray, weights: FloatArray, levels: FloatArray) -> tuple[FloatArray, ...]:
+    """Quantiles at the ``levels`` or, lest a few samples look like many, those themselves."""
+    if len(values) > len(levels):
+        return Empirical.fit(values, weights).quantile(levels), levels
+    data, shares = weighted_sample(values, weights)
+    return data, shares.cumsum() - shares / 2
 
 
 def _variograms(fits: list[_Fit], run: Run, title: str) -> list[Figure]:
