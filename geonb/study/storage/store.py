@@ -89,8 +89,9 @@ class PartialStore:
         self._stamp.write_text(fingerprint)
         ledger = self._sound()
         if self.finished():
+            # Cut short before they counted. After an interrupt, zarr's threads may still drop some.
             for key in checksums.files_in(self._draft) - set(ledger.files()):
-                (self._draft / key).unlink()  # cut short before it counted
+                (self._draft / key).unlink(missing_ok=True)
         else:
             shutil.rmtree(self._draft, ignore_errors=True)
         self._store = LocalStore(self._draft)
