@@ -13,7 +13,7 @@ from geonb_widgets import sync
 
 # Panel itself needs these names today, so only our own modules are kept from seeing them.
 SCRIPT = """
-import sys, types
+import contextlib, sys, types
 import panel
 from bokeh.models import ImportedStyleSheet
 
@@ -38,7 +38,11 @@ import IPython
 handlers = []
 shell = types.SimpleNamespace(
     kernel=types.SimpleNamespace(get_parent=lambda: {"metadata": {"cellId": "first"}}),
-    events=types.SimpleNamespace(register=lambda event, handler: handlers.append(handler)),
+    events=types.SimpleNamespace(
+        register=lambda event, handler: handlers.append(handler),
+        unregister=lambda event, handler: handlers.remove(handler),
+    ),
+    builtin_trap=contextlib.nullcontext(),
 )
 real, IPython.get_ipython = IPython.get_ipython, lambda: shell
 offline.pn.extension = lambda inline: None
